@@ -1,0 +1,96 @@
+// Addresses and networks. Each has one canonical spelling, in which IPv4-mapped IPv6 is IPv4.
+
+import ipaddr from "ipaddr.js";
+import { LRUCache } from "lru-cache";
+import { invalid } from "../support/errors.js";
+import { quote } from "../support/text.js";
+
+type Ip = ipaddr.IPv4 | ipaddr.IPv6;
+
+export interface Address {
+  readonly text: string;
+  readonly ip: Ip;
+}
+
+export interface Network extends Address {
+  readonly bits: number;
+}
+
+const LONGEST_TEXT = 64;
+const MAPPED_PREFIX_BITS = 96;
+
+/** Refuses octal, hexadecimal and short IPv4 forms, which systems read differently. */
+function parseIp(text: string): Ip | undefined {
+  if (!text.includes(":")) {
+    return ipaddr.IPv4.isValidFourPartDecimal(text) ? ipaddr.IPv4.parse(text) : undefined;
+  }
+  const [bare = ""] = text.split("%");
+  const tail = bare.slice(bare.lastIndexOf(":") + 1);
+  if (tail.includes(".") && !ipaddr.IPv4.isValidFourPartDecimal(tail)) return undefined;
+  // ipaddr.js takes ::1.2.3.4 for ::ffff:1.2.3.4, which is another address.
+  const explicit = tail.includes(".") && bare === `::${tail}` ? `0::0:${tail}` : bare;
+  return ipaddr.IPv6.isValid(explicit) ? ipaddr.IPv6.parse(explicit) : undefined;
+}
+
+function isMapped(ip: Ip): ip is ipaddr.IPv6 {
+  return ip instanceof ipaddr.IPv6 && ip.isIPv4MappedAddress();
+}
+
+const addresses = new LRUCache<string, Address>({ max: 10_000 });
+
+/** Also takes the `1.2.3.4:80` and `[::1]:80` that some proxies write. */
+export function parseAddress(written: string | undefined): Address | undefined {
+  if (!written || written.length > LONGEST_TEXT) return undefined;
+  const known = addresses.get(written);
+  if (known) return known;
+  const text = written.trim();
+  const parsed = parseIp(/^\[(.+)\](?::\d+)?$/.exec(text)?.[1] ?? /^([\d.]+):\d+$/.exec(text)?.[1] ?? text);
+  if (!parsed) return undefined;
+  const ip = isMapped(parsed) ? parsed.toIPv4Address() : parsed;
+  const address = { text: ip.toString(), ip };
+  addresses.set(written, address);
+  return address;
+}
+
+/** An address or a CIDR. */
+export function parseNetwork(written: string): Network {
+  const [, host = "", length] = /^([^/]{1,64})(?:\/(\d{1,3}))?$/.exec(written.trim()) ?? [];
+  const parsed = parseIp(host);
+  const width = parsed?.kind() === "ipv4" ? 32 : 128;
+  const writtenBits = length === undefined ? width : Number(length);
+  if (!parsed || writtenBits > width) throw invalid(`${quote(written)} is not an IP address or a CIDR`);
+  const unmap = isMapped(parsed) && writtenBits >= MAPPED_PREFIX_BITS;
+  const ip = unmap ? parsed.toIPv4Address() : parsed;
+  const bits = unmap ? writtenBits - MAPPED_PREFIX_BITS : writtenBits;
+  return { text: length === undefined ? ip.toString() : `${ip}/${bits}`, ip, bits };
+}
+
+export function isWithin(address: Address | undefined, networks: readonly Network[]): boolean {
+  if (!address) return false;
+  return networks.some(
+    ({ text, ip, bits }) =>
+      text === address.text || (ip.kind() === address.ip.kind() && address.ip.match(ip, bits)),
+  );
+}
+
+/**
+ * The peer, or behind trusted proxies the rightmost hop that is not one of them.
+ * Undefined when that hop is unreadable: the proxy's own address must never stand in for a client's.
+ */
+export function clientAddress(
+  peer: Address | undefined,
+  forwardedFor: string | undefined,
+  trustedProxies: readonly Network[],
+): Address | undefined {
+  if (!forwardedFor) return peer;
+  const hops = forwardedFor.split(",");
+  let address = peer;
+  while (hops.length > 0 && isWithin(address, trustedProxies)) address = parseAddress(hops.pop());
+  return address;
+}
+
+/** What one party can be assumed to control: an IPv4 address, or an IPv6 /64. */
+export function neighbourhood(address: Address | undefined): string {
+  if (!address) return "unknown";
+  return address.ip instanceof ipaddr.IPv6 ? address.ip.parts.slice(0, 4).join(":") : address.text;
+}

@@ -1,0 +1,51 @@
+// Comparisons between whole rules. Each answers with the reason why the first goes beyond the second.
+
+import { findGap, readable } from "./coverage.js";
+import { decide, describeRequest } from "./decide.js";
+import type { Entry } from "./entry.js";
+import { intersectPatterns, type Pattern, toSegment } from "./pattern.js";
+import type { Rule } from "./rule.js";
+
+/** Bounds the work that one comparison can be made to do. */
+const MOST_OVERLAPS = 512;
+
+/** Exact: undefined if and only if `cover` matches every request that `entries` match. */
+export function beyondAllowList(entries: readonly Entry[], cover: readonly Entry[]): string | undefined {
+  for (const entry of entries) {
+    const gap = findGap(entry, cover);
+    if (!gap) continue;
+    const example = readable(gap, (request) => decide({ allow: cover, deny: [] }, request).allowed);
+    return `'${entry.text}' would permit ${describeRequest(example)}`;
+  }
+  return undefined;
+}
+
+function inLowerCase(path: Pattern): Pattern {
+  return { ...path, segments: path.segments.map(({ text }) => toSegment(text.toLowerCase())) };
+}
+
+function escapedDenial(rule: Rule, denials: readonly Entry[]): string | undefined {
+  const notRepeated = denials.filter((denial) => findGap(denial, rule.deny, "deny"));
+  if (notRepeated.length === 0) return undefined;
+  let overlaps = 0;
+  for (const entry of rule.allow) {
+    const reach = inLowerCase(entry.path);
+    for (const denial of notRepeated) {
+      const verbs = entry.verbs & denial.verbs;
+      const path = verbs && intersectPatterns(reach, denial.path);
+      if (!path) continue;
+      if (++overlaps > MOST_OVERLAPS || findGap({ ...denial, verbs, path }, rule.deny, "deny")) {
+        return `'${entry.text}' reaches into the deny entry '${denial.text}'`;
+      }
+    }
+  }
+  return undefined;
+}
+
+/**
+ * Undefined only if `bound` allows every request that `rule` allows, both deny lists counted.
+ * Where wildcards cross in unusual ways it errs towards a refusal; repeating the deny entry settles that.
+ */
+export function beyondRule(rule: Rule, bound: Rule): string | undefined {
+  return beyondAllowList(rule.allow, [...bound.allow, ...rule.deny]) ?? escapedDenial(rule, bound.deny);
+}

@@ -1,0 +1,35 @@
+import * as z from "zod";
+
+const NAME = /^[A-Za-z0-9][\w.@-]{0,62}$/;
+
+/** Of an organisation, user, group or API key. */
+export const nameSchema = z
+  .string()
+  .regex(NAME, "must be 1-63 letters, digits and ._@-, starting with a letter or digit");
+
+export interface QualifiedName {
+  readonly organization: string;
+  readonly name: string;
+}
+
+export const ADMIN: QualifiedName = { organization: "system", name: "admin" };
+
+export function subjectOf({ organization, name }: QualifiedName): string {
+  return `${organization}/${name}`;
+}
+
+/** The subject of an API key that works alone. No user's name has a colon. */
+export function keySubjectOf({ organization, name }: QualifiedName): string {
+  return `${organization}/key:${name}`;
+}
+
+export function splitSubject(subject: string): QualifiedName {
+  const slash = subject.indexOf("/");
+  return { organization: subject.slice(0, Math.max(slash, 0)), name: subject.slice(slash + 1) };
+}
+
+/** Undefined unless `text` is `<org>/<user>`. */
+export function parseUserName(text: string): QualifiedName | undefined {
+  const user = splitSubject(text);
+  return NAME.test(user.organization) && NAME.test(user.name) ? user : undefined;
+}

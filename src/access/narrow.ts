@@ -1,0 +1,107 @@
+// A child never exceeds its parent: not in rights, lifetime, address, API key or uses.
+// Every token is made from the result of `narrow`.
+
+import { invalid, TaperError } from "../support/errors.js";
+import type { Network } from "./address.js";
+import { type Entry, MAX_ENTRIES, withoutRepeats } from "./entry.js";
+import { beyondAllowList } from "./excess.js";
+import type { Rule } from "./rule.js";
+import { formatInstant } from "./time.js";
+
+export const MAX_DEPTH = 16;
+
+/** Conditions on who may present a credential. A child has all of its parent's. */
+export interface Bindings {
+  /** The one address it works from. */
+  readonly ip?: string | undefined;
+  /** The `allowedIps` of its API key. */
+  readonly networks?: readonly Network[] | undefined;
+  /** The id of the API key it was obtained with. It works with no other. */
+  readonly key?: string | undefined;
+  /** Whether that key must come with every use. */
+  readonly keyRequired?: true | undefined;
+  /** The id of the pair it descends from. */
+  readonly pair?: string | undefined;
+}
+
+/** What a credential is worth. */
+export interface Grant {
+  /** Only a token has one. */
+  readonly id?: string | undefined;
+  readonly subject: string;
+  readonly rule: Rule;
+  readonly expiresAt: number;
+  /** Revoking any of these ends it: the ids of its user's credentials, API key, pair and ancestors. */
+  readonly lineage: readonly string[];
+  /** How many ancestors it has. */
+  readonly depth: number;
+  readonly bindings: Bindings;
+  readonly usageLimit?: number | undefined;
+}
+
+/** What a caller asks to give up. */
+export interface Narrowing {
+  readonly limitAllow?: readonly Entry[] | null | undefined;
+  readonly extraDeny?: readonly Entry[] | null | undefined;
+  readonly expiresIn?: number | null | undefined;
+  readonly expiresAtTime?: number | null | undefined;
+  readonly bindTo?: string | undefined;
+  readonly usageLimit?: number | null | undefined;
+}
+
+/** In seconds. */
+export interface Timing {
+  readonly now: number;
+  readonly defaultLifetime: number;
+  readonly maxLifetime: number;
+}
+
+/** The ids whose revocation ends `grant`. */
+export function idsOf(grant: Grant): readonly string[] {
+  return grant.id === undefined ? grant.lineage : [...grant.lineage, grant.id];
+}
+
+export function parentIdOf(grant: Grant): string | undefined {
+  return grant.depth > 0 ? grant.lineage.at(-1) : undefined;
+}
+
+export function refuseUseLimited(parent: Grant): void {
+  if (parent.usageLimit !== undefined) {
+    throw new TaperError("denied", "a use-limited token cannot be used to obtain another token or key");
+  }
+}
+
+function narrowRule(parent: Rule, { limitAllow, extraDeny }: Narrowing): Rule {
+  const excess = limitAllow && beyondAllowList(limitAllow, parent.allow);
+  if (excess) throw new TaperError("too_wide", `limitAllow goes beyond the caller's allow list: ${excess}`);
+  const deny = extraDeny ? withoutRepeats([...parent.deny, ...extraDeny]) : parent.deny;
+  if (deny.length > MAX_ENTRIES) {
+    throw invalid(`extraDeny: with the inherited ones, the deny list has more than ${MAX_ENTRIES} entries`);
+  }
+  return { allow: limitAllow ?? parent.allow, deny };
+}
+
+function narrowExpiry(parent: Grant, { expiresIn, expiresAtTime }: Narrowing, timing: Timing): number {
+  const wanted = expiresAtTime ?? timing.now + (expiresIn ?? timing.defaultLifetime);
+  if (wanted <= timing.now) throw invalid(`the expiry ${formatInstant(wanted)} is in the past`);
+  if (parent.expiresAt <= timing.now) throw new TaperError("expired_token", "the token has expired");
+  return Math.min(wanted, parent.expiresAt, timing.now + timing.maxLifetime);
+}
+
+export function narrow(parent: Grant, wish: Narrowing, timing: Timing): Grant {
+  refuseUseLimited(parent);
+  const depth = parent.id === undefined ? 0 : parent.depth + 1;
+  if (depth > MAX_DEPTH) {
+    throw new TaperError("denied", `this token is ${MAX_DEPTH} re-issues deep, which is the limit`);
+  }
+  const newlyBound = wish.bindTo !== undefined && parent.bindings.ip === undefined;
+  return {
+    subject: parent.subject,
+    rule: narrowRule(parent.rule, wish),
+    expiresAt: narrowExpiry(parent, wish, timing),
+    lineage: idsOf(parent),
+    depth,
+    bindings: newlyBound ? { ...parent.bindings, ip: wish.bindTo } : parent.bindings,
+    usageLimit: wish.usageLimit ?? undefined,
+  };
+}

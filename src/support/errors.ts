@@ -1,0 +1,85 @@
+/** Every cause for which Taper refuses a request, with its HTTP status. Metrics and the audit log use these names. */
+const STATUS_BY_CAUSE = {
+  invalid_request: 400,
+  no_credentials: 401,
+  bad_credentials: 401,
+  invalid_token: 401,
+  expired_token: 401,
+  revoked_token: 401,
+  spent_token: 401,
+  reused_refresh_token: 401,
+  wrong_address: 401,
+  bad_api_key: 401,
+  api_key_required: 401,
+  denied: 403,
+  too_wide: 403,
+  not_found: 404,
+  tokens_off: 404,
+  unknown_route: 404,
+  wrong_method: 405,
+  conflict: 409,
+  stale_version: 409,
+  too_large: 413,
+  throttled: 429,
+  internal: 500,
+  not_configured: 501,
+  unavailable: 503,
+} as const;
+
+export type Cause = keyof typeof STATUS_BY_CAUSE;
+
+/** Whose credential a refusal was about, for the audit log. */
+export interface Involved {
+  subject?: string;
+  tokenId?: string;
+  parentId?: string;
+}
+
+interface Details {
+  /** Seconds. */
+  retryAfter?: number;
+  involved?: Involved;
+  /** The underlying fault: logged for the operator, never sent to the caller. */
+  cause?: unknown;
+}
+
+/** A refusal. Its message goes to the caller, so it never holds a secret. */
+export class TaperError extends Error {
+  override readonly name = "TaperError";
+  readonly code: Cause;
+  readonly status: number;
+  readonly retryAfter: number | undefined;
+  readonly involved: Involved | undefined;
+
+  constructor(code: Cause, message: string, { retryAfter, involved, cause }: Details = {}) {
+    super(message, { cause });
+    this.code = code;
+    this.status = STATUS_BY_CAUSE[code];
+    this.retryAfter = retryAfter;
+    this.involved = involved;
+  }
+}
+
+export function invalid(message: string): TaperError {
+  return new TaperError("invalid_request", message);
+}
+
+export function asTaperError(error: unknown): TaperError {
+  if (error instanceof TaperError) return error;
+  return new TaperError("internal", "Taper failed unexpectedly; its log has the cause", { cause: error });
+}
+
+export function messageOf(error: unknown): string {
+  // A connection refused on every address of a host is an AggregateError with no message of its own.
+  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Runs `read`, and puts the name of what was being read in front of any complaint. */
+export function naming<T>(name: string, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw invalid(`${name}: ${messageOf(error)}`);
+  }
+}

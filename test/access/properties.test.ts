@@ -1,0 +1,154 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { findGap } from "../../src/access/coverage.js";
+import { decide } from "../../src/access/decide.js";
+import { parseEntries, parseEntry } from "../../src/access/entry.js";
+import { beyondRule } from "../../src/access/excess.js";
+import { narrow } from "../../src/access/narrow.js";
+import { segmentContains, segmentMatches, toSegment } from "../../src/access/pattern.js";
+import { formatRule, parseRule } from "../../src/access/rule.js";
+import { runs } from "../support/effort.js";
+import { entryMatches, listMatches, ruleAllows } from "../support/rule-model.js";
+
+// Small enough to try every request, and rich enough that each generated entry has a request of its own.
+const COLLECTIONS = ["a", "az", "za", "z", "uz", "users", "uSers", "Users", "tokens", "system"];
+const NAMES = ["a", "A", "az", "za", "aza", "z"];
+const paths = [[], ...COLLECTIONS.map((collection) => [collection])];
+for (const path of paths) {
+  if (path.length > 0 && path.length < 3) paths.push(...NAMES.map((name) => [...path, name]));
+  if (path.length === 3) paths.push([...path, "z"]);
+}
+const universe = paths.flatMap((segments) =>
+  ["GET", "PUT", "DELETE"].flatMap((method) =>
+    [undefined, "dev"].map((sla) => ({ method, segments, sla, path: `/${segments.join("/")}` })),
+  ),
+);
+
+const name = fc.constantFrom("a", "a", "A", "a*", "*a", "a*a", "*", "*");
+const collection = fc.constantFrom("a", "a*", "*", "*", "u*", "users", "Users", "tokens", "system");
+const resource = fc.oneof(
+  { weight: 1, arbitrary: fc.constantFrom("*", "/") },
+  { weight: 4, arbitrary: fc.array(name, { minLength: 1, maxLength: 2 }).map((parts) => parts.join("/")) },
+  {
+    weight: 6,
+    arbitrary: fc
+      .tuple(collection, fc.array(name, { maxLength: 2 }), fc.constantFrom("", "/*", "/**"))
+      .map(([first, rest, ending]) => `/${[first, ...rest].join("/")}${ending}`),
+  },
+);
+const denyEntry = fc
+  .tuple(fc.constantFrom("all", "all", "read", "read", "write", "delete"), resource)
+  .map((parts) => parts.join(":"));
+const allowEntry = fc.tuple(denyEntry, fc.constantFrom("", "", "", ":dev")).map((parts) => parts.join(""));
+const anyRule = fc.record({
+  allow: fc.array(allowEntry, { maxLength: 6 }),
+  deny: fc.array(denyEntry, { maxLength: 2 }),
+});
+
+test("decide agrees with the model on every request", () => {
+  fc.assert(
+    fc.property(anyRule, (rule) => {
+      const parsed = parseRule(rule);
+      expect(universe.find((one) => decide(parsed, one).allowed !== ruleAllows(rule, one))).toBeUndefined();
+    }),
+    runs(60),
+  );
+});
+
+test("narrowing is granted if and only if no request escapes, and its example does escape", () => {
+  const verdicts = { granted: 0, refused: 0 };
+  fc.assert(
+    fc.property(allowEntry, fc.array(allowEntry, { maxLength: 10, size: "max" }), (child, parent) => {
+      const gap = findGap(parseEntry(child, "allow"), parseEntries(parent, "allow"));
+      const escapes = (request) => entryMatches(child, request) && !listMatches(parent, request);
+      verdicts[gap ? "refused" : "granted"]++;
+      expect(gap !== undefined).toBe(universe.some(escapes));
+      if (gap) expect(escapes({ ...gap, segments: gap.path.split("/").filter(Boolean) })).toBe(true);
+    }),
+    runs(1500),
+  );
+  expect(Math.min(verdicts.granted, verdicts.refused)).toBeGreaterThan(300);
+});
+
+test("no link in a chain of re-issues allows more, or lives longer, than the one before", () => {
+  const wish = fc.record({
+    limitAllow: fc.option(fc.array(allowEntry, { minLength: 1, maxLength: 2 })),
+    extraDeny: fc.array(denyEntry, { maxLength: 1 }),
+    expiresIn: fc.integer({ min: 1, max: 2000 }),
+  });
+  let links = 0;
+  fc.assert(
+    fc.property(anyRule, fc.array(wish, { minLength: 4, maxLength: 8 }), (rule, wishes) => {
+      let parent = {
+        subject: "a/b",
+        rule: parseRule(rule),
+        expiresAt: 999,
+        lineage: [],
+        depth: 0,
+        bindings: {},
+      };
+      for (const { limitAllow, extraDeny, expiresIn } of wishes) {
+        const before = formatRule(parent.rule);
+        const reissue = () =>
+          narrow(
+            parent,
+            {
+              limitAllow: limitAllow && parseEntries(limitAllow, "allow"),
+              extraDeny: parseEntries(extraDeny, "deny"),
+              expiresIn,
+            },
+            { now: 0, defaultLifetime: 60, maxLifetime: 5000 },
+          );
+        if (
+          limitAllow &&
+          universe.some((one) => listMatches(limitAllow, one) && !listMatches(before.allow, one))
+        ) {
+          expect(reissue).toThrow("goes beyond");
+          continue;
+        }
+        const child = reissue();
+        const after = formatRule(child.rule);
+        expect(universe.find((one) => ruleAllows(after, one) && !ruleAllows(before, one))).toBeUndefined();
+        expect(child.expiresAt).toBeLessThanOrEqual(parent.expiresAt);
+        parent = { ...child, id: `link${links++}` };
+      }
+    }),
+    runs(40),
+  );
+  expect(links).toBeGreaterThan(30);
+});
+
+test("a rule judged to be within another allows nothing that the other refuses", () => {
+  let within = 0;
+  fc.assert(
+    fc.property(
+      fc.array(allowEntry, { minLength: 1, maxLength: 2 }),
+      anyRule,
+      anyRule,
+      (allow, some, other) => {
+        const rule = { allow, deny: some.deny };
+        const bound = { allow: [...other.allow, ...allow.slice(1), ...some.allow], deny: other.deny };
+        if (beyondRule(parseRule(rule), parseRule(bound))) return;
+        within++;
+        expect(universe.find((one) => ruleAllows(rule, one) && !ruleAllows(bound, one))).toBeUndefined();
+      },
+    ),
+    runs(600),
+  );
+  expect(within).toBeGreaterThan(100);
+});
+
+test("picomatch and containment read every permitted character alike", () => {
+  const text = fc.string({ unit: fc.constantFrom(..."aA0._-~@+="), maxLength: 3 });
+  const filler = fc.string({ unit: fc.constantFrom(..."a.+ é$(!😀"), maxLength: 2 });
+  fc.assert(
+    fc.property(text, text, filler, text, (prefix, suffix, middle, other) => {
+      const pattern = toSegment(`${prefix}*${suffix}`);
+      for (const actual of [prefix + middle + suffix, other + suffix, prefix + other, other]) {
+        if (["", ".", ".."].includes(actual)) continue;
+        expect(segmentMatches(pattern, actual)).toBe(segmentContains(pattern, toSegment(actual)));
+      }
+    }),
+    runs(5000),
+  );
+});
