@@ -94,3 +94,7 @@ export function neighbourhood(address: Address | undefined): string {
   if (!address) return "unknown";
   return address.ip instanceof ipaddr.IPv6 ? address.ip.parts.slice(0, 4).join(":") : address.text;
 }
+
+export function describeAddress(address: Address | undefined): string {
+  return address ? `the address ${address.text}` : "an unknown address (see trustedProxies)";
+}

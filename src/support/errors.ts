@@ -80,6 +80,13 @@ export function naming<T>(name: string, read: () => T): T {
   try {
     return read();
   } catch (error) {
-    throw invalid(`${name}: ${messageOf(error)}`);
+    const code = error instanceof TaperError ? error.code : "invalid_request";
+    throw new TaperError(code, `${name}: ${messageOf(error)}`);
   }
+}
+
+/** For the operator: the message, then the fault behind it. */
+export function explain(error: unknown): string {
+  const cause = error instanceof Error ? error.cause : undefined;
+  return cause === undefined ? messageOf(error) : `${messageOf(error)} (${explain(cause)})`;
 }

@@ -32,9 +32,10 @@ export function via<In, Out>(parse: (input: In) => Out): (input: In, context: z.
 /** One string or a list of them, read as a list. */
 export function strings(most: number): z.ZodType<string[], string | string[]> {
   return z
-    .union([z.string(), z.array(z.string()).max(most, `has more than ${most} entries`)], {
+    .union([z.string(), z.array(z.string()).meta({ maxItems: most })], {
       error: "must be a string or a list of strings",
     })
+    .refine((value) => typeof value === "string" || value.length <= most, `has more than ${most} entries`)
     .transform((value) => (typeof value === "string" ? [value] : value));
 }
 

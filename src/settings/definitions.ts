@@ -1,0 +1,91 @@
+// Every setting, once. Flags, environment variables, files and library options all derive from this table.
+
+import { invalid } from "../support/errors.js";
+import { passwordSchema } from "../support/password-hash.js";
+import { validate } from "../support/schema.js";
+import { readKey, readKeys } from "./key-material.js";
+import { readStaticUsers } from "./static-users.js";
+import * as read from "./values.js";
+
+export interface Definition<T> {
+  readonly help: string;
+  readonly read: read.Reader<T>;
+  readonly fallback?: string;
+}
+
+function setting<T>(fallback: string, reader: read.Reader<T>, help: string): Definition<T> {
+  return { help, read: reader, fallback };
+}
+
+function optional<T>(reader: read.Reader<T>, help: string): Definition<T | undefined> {
+  return { help, read: reader };
+}
+
+function keyBits(raw: read.RawValue): number {
+  const bits = read.integer(128, 4096)(raw);
+  if (bits % 8 !== 0) throw invalid(`${bits} is not a multiple of 8`);
+  return bits;
+}
+
+function password(raw: read.RawValue): string {
+  return validate(passwordSchema, read.exactText(raw));
+}
+
+const count = read.integer(1, 1_000_000_000);
+
+// biome-ignore format: one setting a line reads as a table
+export const DEFINITIONS = {
+  secretsDir: setting("secrets", read.text, "folder with a file for each setting"),
+  generateSecrets: setting("true", read.flag, "create missing keys and the admin password"),
+  host: setting("127.0.0.1", read.text, "address to listen on"),
+  port: setting("8080", read.integer(0, 65_535), "port to listen on"),
+  workers: setting("1", read.integer(1, 256), "number of serving processes"),
+  tlsCert: optional(read.text, "certificate chain: PEM, or the path of a PEM file"),
+  tlsKey: optional(read.text, "private key: PEM, or the path of a PEM file"),
+  requestTimeout: setting("10s", read.seconds(0.1), "time that a client has to send its request"),
+  issuer: optional(read.baseUrl, "public URL of this service"),
+  trustedProxies: setting("", read.networks, "addresses or CIDRs that may speak for a client"),
+  pathPrefix: setting("/", read.pathSegments, "prefix that /forward strips before rules apply"),
+  corsOrigins: setting("", read.origins, "origins of browser callers"),
+  auditLog: setting("stdout", read.text, "stdout, off, or the path of a file"),
+
+  store: optional(read.text, "sqlite:<file>, postgres://..., or none"),
+  users: optional(readStaticUsers, "JSON list of read-only users, for store=none"),
+  adminPassword: optional(password, "first password of system/admin"),
+  revocationLag: setting("1s", read.seconds(0.02), "longest wait until other instances apply a revocation"),
+  maxStaleness: setting("30s", read.seconds(0.05), "time without the store after which answers are 503"),
+
+  secretKey: optional(readKey, "key for tokens"),
+  previousSecretKeys: setting("", readKeys, "keys that open tokens but seal none"),
+  secretKeyAlgorithm: setting("HmacSHA256", read.oneOf("HmacSHA256", "HmacSHA384", "HmacSHA512"), "hash that derives the content key"),
+  secretPassword: optional(read.exactText, "password to derive the key from, if there is no secretKey"),
+  secretPasswordToKeyAlgorithm: setting("PBKDF2WithHmacSHA256", read.oneOf("PBKDF2WithHmacSHA256", "PBKDF2WithHmacSHA384", "PBKDF2WithHmacSHA512"), "how that key is derived"),
+  secretPasswordToKeyIterations: setting("65536", read.positiveOr(65_536, count), "iterations of that derivation"),
+  secretPasswordToKeyLength: setting("256", read.positiveOr(256, keyBits), "bits that it derives"),
+  secretPasswordSalt: setting("taper", read.exactText, "its salt"),
+  storageKey: optional(readKey, "key that encrypts provider keys and the RSA key in the store"),
+
+  defaultLifetime: setting("2h", read.lifetime, "lifetime of a token that asks for none"),
+  maxLifetime: setting("365d", read.lifetime, "longest lifetime of any token"),
+  apiTokenLifetime: setting("10m", read.lifetime, "lifetime of an X-Api-Token"),
+  accessTokenExpiration: setting("3600", read.lifetime, "lifetime of a pair's access token"),
+  refreshTokenExpiration: setting("2592000", read.lifetime, "lifetime of a refresh token"),
+  refreshGrace: setting("0", read.seconds(0), "time in which a repeated refresh gets the same answer"),
+  requireApiKey: setting("ALWAYS", read.oneOf("ALWAYS", "TOKENS", "REFRESH", "NO"), "where pairs need an API key"),
+  requireApiKeyForAdmin: setting("false", read.flag, "whether /tokens and /system/purge need an API key"),
+  serviceTokenLifetime: setting("60s", read.lifetime, "lifetime of a service token that asks for none"),
+  serviceTokenUsageLimit: setting("5", count, "uses of a use-limited service token that asks for none"),
+  maxPageSize: setting("1000", read.integer(1, 100_000), "largest page of a service-token query"),
+
+  failedLoginsPerUser: setting("10", count, "failed logins a minute for one user from one address"),
+  failedLoginsPerAddress: setting("100", count, "failed logins a minute from one address"),
+  revocationsPerUser: setting("600", count, "revocations a minute by one user"),
+  storedTokensPerUser: setting("600", count, "pairs, use-limited and self-service tokens a minute for one user"),
+} as const;
+
+export type SettingName = keyof typeof DEFINITIONS;
+
+/** Durations are in seconds. */
+export type Settings = { readonly [Name in SettingName]: ReturnType<(typeof DEFINITIONS)[Name]["read"]> };
+
+export const SETTING_NAMES = Object.keys(DEFINITIONS) as SettingName[];

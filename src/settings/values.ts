@@ -1,0 +1,104 @@
+// Readers for the kinds of value that settings have.
+
+import { type Network, parseNetwork } from "../access/address.js";
+import { parsePath } from "../access/path.js";
+import { LIFETIME_UNITS, parseDuration } from "../access/time.js";
+import { invalid } from "../support/errors.js";
+import { parseJson } from "../support/json.js";
+import { strings, validate } from "../support/schema.js";
+import { decodeText, quote, withoutFinalNewline } from "../support/text.js";
+
+/** Bytes come from a file, text from anywhere else. */
+export type RawValue = string | Uint8Array;
+export type Reader<T> = (raw: RawValue) => T;
+
+const CENTURY = 100 * 365 * 86_400;
+
+/** Keeps spaces, which a password may have. */
+export function exactText(raw: RawValue): string {
+  const value = withoutFinalNewline(typeof raw === "string" ? raw : decodeText(raw));
+  if (value === "") throw invalid("is empty");
+  return value;
+}
+
+export function text(raw: RawValue): string {
+  return exactText(exactText(raw).trim());
+}
+
+export function integer(least: number, most: number): Reader<number> {
+  return (raw) => {
+    const value = /^[+-]?\d+$/.test(text(raw)) ? Number(text(raw)) : Number.NaN;
+    if (value >= least && value <= most) return value;
+    throw invalid(`${quote(text(raw))} is not a whole number from ${least} to ${most}`);
+  };
+}
+
+export function positiveOr(fallback: number, read: Reader<number>): Reader<number> {
+  return (raw) => (/^(-\d+|0+)$/.test(text(raw)) ? fallback : read(raw));
+}
+
+export function oneOf<const Name extends string>(...names: Name[]): Reader<Name> {
+  return (raw) => {
+    const name = names.find((known) => known.toLowerCase() === text(raw).toLowerCase());
+    if (name === undefined) throw invalid(`${quote(text(raw))} is not one of ${names.join(", ")}`);
+    return name;
+  };
+}
+
+export function flag(raw: RawValue): boolean {
+  return ["true", "1", "yes", "on"].includes(oneOf("true", "false", "1", "0", "yes", "no", "on", "off")(raw));
+}
+
+/** A duration, or a bare number of seconds. */
+export function seconds(least: number): Reader<number> {
+  return (raw) => {
+    const written = text(raw);
+    const bare = /^\d+(\.\d+)?$/.test(written);
+    const value = parseDuration(bare ? `${written}s` : written, { ...LIFETIME_UNITS, ms: 0.001 });
+    if (value < least || value > CENTURY)
+      throw invalid(`${quote(written)} is not from ${least}s to 100 years`);
+    return value;
+  };
+}
+
+export function lifetime(raw: RawValue): number {
+  return Math.floor(seconds(1)(raw));
+}
+
+/** Separated by commas or white space, or a JSON list. May be empty. */
+export function list(raw: RawValue): string[] {
+  const written = (typeof raw === "string" ? raw : decodeText(raw)).trim();
+  if (written.startsWith("[")) return validate(strings(1000), parseJson(written));
+  return written.split(/[\s,]+/).filter(Boolean);
+}
+
+export function networks(raw: RawValue): Network[] {
+  return list(raw).map(parseNetwork);
+}
+
+function httpUrl(written: string): URL {
+  const url = URL.canParse(written) ? new URL(written) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol) || url.search || url.hash || url.username || url.password) {
+    throw invalid("must be an http or https URL with no credentials, query or fragment");
+  }
+  return url;
+}
+
+export function baseUrl(raw: RawValue): string {
+  return httpUrl(text(raw)).href.replace(/\/$/, "");
+}
+
+export function origins(raw: RawValue): string[] {
+  return list(raw).map((written) => {
+    if (written === "*") return written;
+    const url = httpUrl(written);
+    if (url.pathname !== "/") throw invalid(`${quote(written)} has a path, which an origin does not`);
+    return url.origin;
+  });
+}
+
+export function pathSegments(raw: RawValue): readonly string[] {
+  const path = parsePath(text(raw));
+  if ("refusal" in path) throw invalid(path.refusal);
+  return path.segments;
+}

@@ -1,0 +1,85 @@
+// The JWT inside a token. This is a stored format: a claim may be added, but never renamed or reinterpreted.
+
+import * as z from "zod";
+import { parseNetwork } from "../access/address.js";
+import type { Grant } from "../access/narrow.js";
+import { formatRule, parseRule } from "../access/rule.js";
+import { NEVER } from "../access/time.js";
+
+/** A grant that is, or is about to be, sealed. Only `TokenCodec.open` makes one from outside text. */
+export interface Token extends Grant {
+  readonly id: string;
+  readonly issuedAt: number;
+  /** An "api" token travels in X-Api-Token and stands for its API key as well as its user. */
+  readonly kind: "access" | "api" | "refresh";
+  /** Of a refresh token: which turn of its pair it can spend, and how long the access tokens live. */
+  readonly renewal?: { readonly generation: number; readonly lifetime: number } | undefined;
+}
+
+const instant = z.int().min(0).max(NEVER);
+const texts = z.array(z.string());
+
+/** Strict, because a claim from a newer Taper may be a restriction that this one cannot enforce. */
+const claimsSchema = z.strictObject({
+  sub: z.string(),
+  iat: instant,
+  exp: instant,
+  jti: z.string(),
+  allow: texts,
+  deny: texts,
+  lineage: texts,
+  depth: z.int().min(0),
+  kind: z.enum(["api", "refresh"]).optional(),
+  ip: z.string().optional(),
+  networks: texts.optional(),
+  key: z.string().optional(),
+  keyRequired: z.literal(true).optional(),
+  pair: z.string().optional(),
+  usageLimit: z.int().min(1).optional(),
+  renewal: z.strictObject({ generation: z.int(), lifetime: z.int() }).optional(),
+});
+
+export function encodeClaims(token: Token): string {
+  const { allow, deny } = formatRule(token.rule);
+  const { ip, networks, key, keyRequired, pair } = token.bindings;
+  return JSON.stringify({
+    sub: token.subject,
+    iat: token.issuedAt,
+    exp: token.expiresAt,
+    jti: token.id,
+    allow,
+    deny,
+    lineage: token.lineage,
+    depth: token.depth,
+    kind: token.kind === "access" ? undefined : token.kind,
+    ip,
+    networks: networks?.map(({ text }) => text),
+    key,
+    keyRequired,
+    pair,
+    usageLimit: token.usageLimit,
+    renewal: token.renewal,
+  });
+}
+
+export function decodeClaims(json: string): Token | undefined {
+  try {
+    const claims = claimsSchema.parse(JSON.parse(json));
+    const { ip, networks, key, keyRequired, pair } = claims;
+    return {
+      id: claims.jti,
+      subject: claims.sub,
+      rule: parseRule(claims),
+      issuedAt: claims.iat,
+      expiresAt: claims.exp,
+      lineage: claims.lineage,
+      depth: claims.depth,
+      bindings: { ip, networks: networks?.map(parseNetwork), key, keyRequired, pair },
+      usageLimit: claims.usageLimit,
+      kind: claims.kind ?? "access",
+      renewal: claims.renewal,
+    };
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,53 @@
+// Seals and opens tokens under one key ring. Opening proves origin only: expiry, revocation and bindings
+// are checked on every request, cached or not.
+
+import { LRUCache } from "lru-cache";
+import { invalid, TaperError } from "../support/errors.js";
+import type { Cipher } from "./cipher.js";
+import { decodeClaims, encodeClaims, type Token } from "./claims.js";
+import type { KeyRing } from "./key-ring.js";
+
+/** Leaves room in the 8 KiB that proxies commonly allow for a header line. */
+export const MAX_TOKEN_BYTES = 7000;
+const DEFLATE_ABOVE = 2048;
+
+export class TokenCodec {
+  readonly #cipher: Cipher;
+  readonly #keys: KeyRing;
+  readonly #opened = new LRUCache<string, Token>({ max: 10_000, maxSize: 4_000_000 });
+
+  constructor(cipher: Cipher, keys: KeyRing) {
+    this.#cipher = cipher;
+    this.#keys = keys;
+  }
+
+  async seal(token: Token): Promise<string> {
+    const claims = encodeClaims(token);
+    const text = await this.#cipher.seal(claims, this.#keys[0], claims.length > DEFLATE_ABOVE);
+    if (text.length > MAX_TOKEN_BYTES) {
+      throw invalid(
+        `the token would have ${text.length} bytes, over the limit of ${MAX_TOKEN_BYTES}; ask for fewer entries with limitAllow`,
+      );
+    }
+    return text;
+  }
+
+  async open(text: string): Promise<Token> {
+    if (text.length > MAX_TOKEN_BYTES) {
+      throw new TaperError("invalid_token", `the token is longer than the limit of ${MAX_TOKEN_BYTES} bytes`);
+    }
+    const known = this.#opened.get(text);
+    if (known) return known;
+    const claims = await this.#cipher.open(text, this.#keys);
+    if (claims === undefined) {
+      throw new TaperError(
+        "invalid_token",
+        "the token is damaged, or was not sealed with a key of this service",
+      );
+    }
+    const token = decodeClaims(claims);
+    if (!token) throw new TaperError("invalid_token", "the token has claims that this version does not know");
+    this.#opened.set(text, token, { size: Math.max(text.length, claims.length) });
+    return token;
+  }
+}
