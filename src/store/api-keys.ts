@@ -1,0 +1,74 @@
+import { sql } from "kysely";
+import { type QualifiedName, subjectOf } from "../access/names.js";
+import type { AccessRule } from "../access/rule.js";
+import { NEVER } from "../access/time.js";
+import type { Database } from "./database.js";
+import { revokeSelected } from "./revocations.js";
+import type { ApiKeyRow } from "./tables.js";
+
+/** Never changes once made, which is what lets instances cache it. */
+export interface ApiKey extends QualifiedName {
+  readonly id: string;
+  readonly comment: string;
+  /** Empty means any address. */
+  readonly allowedIps: readonly string[];
+  /** Empty means any user of the organisation. */
+  readonly groups: readonly string[];
+  readonly accessRule: AccessRule | undefined;
+  readonly createdBy: string;
+  readonly createdAt: number;
+}
+
+function toKey({ folded: _, hash: __, ...row }: ApiKeyRow): ApiKey {
+  return {
+    ...row,
+    allowedIps: JSON.parse(row.allowedIps),
+    groups: JSON.parse(row.groups),
+    accessRule: row.accessRule === null ? undefined : JSON.parse(row.accessRule),
+  };
+}
+
+export class ApiKeyTable {
+  readonly #db: Database;
+
+  constructor(db: Database) {
+    this.#db = db;
+  }
+
+  /** False when the name is taken, in any case. */
+  async create(key: ApiKey, hash: string): Promise<boolean> {
+    const insert = this.#db.build.insertInto("apiKeys").values({
+      ...key,
+      hash,
+      folded: subjectOf(key).toLowerCase(),
+      allowedIps: JSON.stringify(key.allowedIps),
+      groups: JSON.stringify(key.groups),
+      accessRule: key.accessRule ? JSON.stringify(key.accessRule) : null,
+    });
+    return (
+      (await this.#db.all(insert.onConflict((conflict) => conflict.doNothing()).returning("id"))).length > 0
+    );
+  }
+
+  async find(by: QualifiedName | { hash: string }): Promise<ApiKey | undefined> {
+    const query = this.#db.build.selectFrom("apiKeys").selectAll();
+    const row = await this.#db.first(query.where((eb) => eb.and(by)));
+    return row && toKey(row);
+  }
+
+  async list(organization: string, after: string, limit: number): Promise<ApiKey[]> {
+    const keys = this.#db.build.selectFrom("apiKeys").selectAll().where("organization", "=", organization);
+    return (await this.#db.all(keys.where("name", ">", after).orderBy("name").limit(limit))).map(toKey);
+  }
+
+  /** Removes the key and ends every token obtained with it. */
+  async revoke(id: string): Promise<void> {
+    const { build } = this.#db;
+    const selection = build.selectFrom("apiKeys").select(["id", sql.lit(NEVER).as("expiresAt")]);
+    await this.#db.inTurn([
+      revokeSelected(this.#db, selection.where("id", "=", id)),
+      build.deleteFrom("pairs").where("keyId", "=", id),
+      build.deleteFrom("apiKeys").where("id", "=", id),
+    ]);
+  }
+}

@@ -1,0 +1,56 @@
+import { sql } from "kysely";
+import type { Database, Statement } from "./database.js";
+import type { Tables } from "./tables.js";
+
+/** Typed so that a new table cannot be forgotten here. */
+const KEY_BY_TABLE: Record<Exclude<keyof Tables, "schemaVersions">, string> = {
+  facts: "name",
+  users: "folded",
+  apiKeys: "id",
+  pairs: "seq",
+  revocations: "seq",
+  counters: "id",
+  serviceTokens: "seq",
+  providerKeys: "provider",
+};
+
+const TABLES = Object.keys(KEY_BY_TABLE) as (keyof typeof KEY_BY_TABLE)[];
+const PAGE = 5000;
+
+type Row = Record<string, unknown>;
+
+async function* pagesOf(db: Database, table: keyof typeof KEY_BY_TABLE): AsyncGenerator<Row[]> {
+  const key = sql.id(KEY_BY_TABLE[table]);
+  let after = sql`true`;
+  for (;;) {
+    const page = await db.all(
+      db.raw(sql<Row>`select * from ${sql.table(table)} where ${after} order by ${key} limit ${PAGE}`),
+    );
+    yield page;
+    if (page.length < PAGE) return;
+    after = sql`${key} > ${page.at(-1)?.[KEY_BY_TABLE[table]]}`;
+  }
+}
+
+export async function isEmpty(db: Database): Promise<boolean> {
+  for (const table of TABLES) {
+    if (await db.first(db.raw(sql`select 1 from ${sql.table(table)} limit 1`))) return false;
+  }
+  return true;
+}
+
+/** The inserts that put every row of `from` into `to`. Each page is added to `counts` as it is read. */
+export async function* copyStatements(
+  from: Database,
+  to: Database,
+  counts: Record<string, number>,
+): AsyncGenerator<Statement> {
+  for (const table of TABLES) {
+    for await (const page of pagesOf(from, table)) {
+      counts[table] = (counts[table] ?? 0) + page.length;
+      // The target numbers rows afresh, in the same order.
+      const rows = page.map(({ seq: _, ...row }) => row);
+      yield* to.insertMany(table, rows).map((insert) => insert.compile());
+    }
+  }
+}

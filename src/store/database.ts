@@ -1,0 +1,108 @@
+// Queries are built once, with Kysely, for all three databases. D1 has no interactive transactions, so every
+// change of state is one statement, or one batch whose later statements are guarded in SQL.
+
+import {
+  type Compilable,
+  type CompiledQuery,
+  DummyDriver,
+  Kysely,
+  PostgresQueryCompiler,
+  type RawBuilder,
+  SqliteAdapter,
+  SqliteIntrospector,
+  SqliteQueryCompiler,
+  sql,
+} from "kysely";
+import { TaperError } from "../support/errors.js";
+import type { Tables } from "./tables.js";
+
+export interface Statement {
+  readonly sql: string;
+  readonly parameters: readonly unknown[];
+}
+
+export interface Driver {
+  readonly dialect: "sqlite" | "postgres";
+  run(statement: Statement): Promise<unknown[]>;
+  /** All or nothing, giving each statement's rows. No two exclusive batches overlap, on any instance. */
+  batch(statements: readonly Statement[], exclusive: boolean): Promise<unknown[][]>;
+  close(): Promise<void>;
+}
+
+export type Query<Row = unknown> = Compilable<Row>;
+
+function unavailable(cause: unknown): never {
+  const code = String((cause as { code?: unknown } | undefined)?.code);
+  const state = /BUSY|LOCKED/.test(code) ? "locked" : /FULL|^53100$/.test(code) ? "full" : "unavailable";
+  throw new TaperError("unavailable", `the store is ${state}; try again shortly`, { cause, retryAfter: 1 });
+}
+
+export class Database {
+  /** Builds queries, and runs none. */
+  readonly build: Kysely<Tables>;
+  readonly driver: Driver;
+
+  constructor(driver: Driver) {
+    this.driver = driver;
+    const Compiler = driver.dialect === "postgres" ? PostgresQueryCompiler : SqliteQueryCompiler;
+    this.build = new Kysely({
+      dialect: {
+        createQueryCompiler: () => new Compiler(),
+        createAdapter: () => new SqliteAdapter(),
+        createDriver: () => new DummyDriver(),
+        createIntrospector: (db) => new SqliteIntrospector(db),
+      },
+    });
+  }
+
+  all<Row>(query: Query<Row>): Promise<Row[]> {
+    return this.driver.run(query.compile()).catch(unavailable) as Promise<Row[]>;
+  }
+
+  async first<Row>(query: Query<Row>): Promise<Row | undefined> {
+    return (await this.all(query))[0];
+  }
+
+  /** All or nothing. */
+  async atomically(queries: readonly Query[]): Promise<void> {
+    await this.#batch(queries, false);
+  }
+
+  /**
+   * All or nothing, and one batch at a time; gives the rows of the last query. Whatever writes a revocation
+   * goes through here: PostgreSQL would otherwise commit them out of order, and a reader could miss one.
+   */
+  async inTurn<Row>(queries: readonly [...Query[], Query<Row>]): Promise<Row[]> {
+    return (await this.#batch(queries, true)).at(-1) as Row[];
+  }
+
+  #batch(queries: readonly Query[], exclusive: boolean): Promise<unknown[][]> {
+    const statements = queries.map((query) => query.compile());
+    return this.driver.batch(statements, exclusive).catch(unavailable);
+  }
+
+  raw<Row>(builder: RawBuilder<Row>): Query<Row> {
+    return { compile: (): CompiledQuery<Row> => builder.compile(this.build) };
+  }
+
+  /** `column` is one of `values`. The list is a single parameter, since D1 binds 100 at most. */
+  among(column: string, values: readonly string[]): RawBuilder<boolean> {
+    if (values.length === 1) return sql`${sql.ref(column)} = ${values[0]}`;
+    return this.driver.dialect === "postgres"
+      ? sql`${sql.ref(column)} = any(${values})`
+      : sql`${sql.ref(column)} in (select value from json_each(${JSON.stringify(values)}))`;
+  }
+
+  /** Inserts rows in order through a single parameter. All have the fields of the first. */
+  insertMany(table: keyof Tables, rows: readonly object[]): Query[] {
+    if (!rows[0]) return [];
+    const names = Object.keys(rows[0]);
+    const columns = sql.join(names.map((name) => sql.id(name)));
+    const json = JSON.stringify(rows);
+    const source =
+      this.driver.dialect === "postgres"
+        ? sql`${columns} from json_populate_recordset(null::${sql.table(table)}, ${json})`
+        : sql`${sql.join(names.map((name) => sql`value ->> ${sql.lit(name)}`))} from json_each(${json})`;
+    return [this.raw(sql`insert into ${sql.table(table)} (${columns}) select ${source}`)];
+  }
+}

@@ -1,0 +1,25 @@
+// Values that a store has one of, and that never change once set.
+
+import type { Database } from "./database.js";
+
+export type Fact = "adminCreated" | "signingKey";
+
+export class FactTable {
+  readonly #db: Database;
+
+  constructor(db: Database) {
+    this.#db = db;
+  }
+
+  async get(name: Fact): Promise<string | undefined> {
+    return (await this.#db.first(this.#db.build.selectFrom("facts").select("value").where("name", "=", name)))
+      ?.value;
+  }
+
+  /** Gives the value that stands, which is another instance's if that one was first. */
+  async settle(name: Fact, value: string): Promise<string> {
+    const insert = this.#db.build.insertInto("facts").values({ name, value });
+    await this.#db.all(insert.onConflict((conflict) => conflict.doNothing()));
+    return (await this.get(name)) ?? value;
+  }
+}

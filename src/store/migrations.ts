@@ -1,0 +1,103 @@
+// A released migration never changes: add another.
+
+import { sql } from "kysely";
+import type { Database, Query } from "./database.js";
+
+/** The few column types that the dialects spell differently. */
+const TYPES = {
+  sqlite: { text: "text", serial: "integer primary key autoincrement" },
+  // Byte order, as in SQLite, so that pages are the same on every database.
+  postgres: { text: 'text collate "C"', serial: "bigint generated always as identity primary key" },
+};
+
+type Migration = (types: (typeof TYPES)["sqlite"]) => string[];
+
+const MIGRATIONS: readonly Migration[] = [
+  ({ text, serial }) => [
+    `create table facts (name ${text} primary key, value text not null)`,
+
+    `create table users (
+      organization ${text} not null, name ${text} not null, folded ${text} not null unique,
+      "passwordHash" text not null, "accessRule" text not null, "groups" text not null,
+      "credentialId" ${text} not null, "resourceVersion" text not null, primary key (organization, name))`,
+
+    `create table "apiKeys" (
+      id ${text} primary key, organization ${text} not null, name ${text} not null,
+      folded ${text} not null unique, hash ${text} not null unique, comment text not null,
+      "allowedIps" text not null, "groups" text not null, "accessRule" text,
+      "createdBy" text not null, "createdAt" bigint not null)`,
+    `create index "apiKeysByName" on "apiKeys" (organization, name)`,
+
+    `create table revocations (seq ${serial}, id ${text} not null unique, "expiresAt" bigint not null)`,
+    `create index "revocationsByExpiry" on revocations ("expiresAt")`,
+
+    `create table pairs (
+      seq ${serial}, id ${text} not null unique, organization ${text} not null, "userName" ${text} not null,
+      "keyId" ${text}, generation bigint not null, "createdAt" bigint not null,
+      "accessExpiresAt" bigint not null, "refreshExpiresAt" bigint not null, "endsAt" bigint not null,
+      successor text, "graceEndsAtMs" bigint)`,
+    `create index "pairsByUser" on pairs (organization, "userName", seq)`,
+    `create index "pairsByKey" on pairs ("keyId")`,
+    `create index "pairsByEnd" on pairs ("endsAt")`,
+    `create index "pairsClosing" on pairs (generation) where generation = -1`,
+
+    `create table counters (id ${text} primary key, "usesLeft" bigint not null, "expiresAt" bigint not null)`,
+    `create index "countersByExpiry" on counters ("expiresAt")`,
+
+    `create table "serviceTokens" (
+      seq ${serial}, reference ${text} not null unique, hash ${text} not null,
+      organization ${text} not null, requester ${text} not null, "tokenType" ${text} not null,
+      variant ${text} not null, "consumerCloud" ${text} not null, "consumerOrganization" ${text} not null,
+      consumer ${text} not null, provider ${text} not null, "targetType" ${text} not null,
+      target ${text} not null, scope ${text}, lineage text not null, "usageLimit" bigint,
+      "createdAt" bigint not null, "expiresAt" bigint not null)`,
+    `create index "serviceTokensByHash" on "serviceTokens" (hash)`,
+    `create index "serviceTokensByAge" on "serviceTokens" (organization, "createdAt", seq)`,
+    `create index "serviceTokensByConsumer" on "serviceTokens" (consumer, organization, "createdAt", seq)`,
+    `create index "serviceTokensByProvider" on "serviceTokens" (provider, organization, "createdAt", seq)`,
+    `create index "serviceTokensByTarget" on "serviceTokens" (target, organization, "createdAt", seq)`,
+    `create index "serviceTokensByExpiry" on "serviceTokens" ("expiresAt")`,
+
+    `create table "providerKeys" (provider ${text} primary key, sealed text not null, "createdAt" bigint not null)`,
+  ],
+];
+
+export const SCHEMA_VERSION: number = MIGRATIONS.length;
+
+function statement(db: Database, text: string): Query {
+  return db.raw(sql.raw(text));
+}
+
+async function versionOf(db: Database, mayCreate: boolean): Promise<number> {
+  const latest = db.build.selectFrom("schemaVersions").select("version").orderBy("version", "desc").limit(1);
+  // Reading first lets a guard start with a database role that cannot write.
+  const row = await db.first(latest).catch(async (error: unknown) => {
+    if (!mayCreate) throw new Error("found no Taper database to read", { cause: error });
+    await db.inTurn([
+      statement(db, 'create table if not exists "schemaVersions" (version bigint primary key)'),
+    ]);
+    return db.first(latest);
+  });
+  return row?.version ?? 0;
+}
+
+export async function migrate(db: Database, mayCreate: boolean): Promise<void> {
+  let version = await versionOf(db, mayCreate);
+  while (version < SCHEMA_VERSION) {
+    const next = version + 1;
+    const steps = MIGRATIONS[version]?.(TYPES[db.driver.dialect]).map((text) => statement(db, text)) ?? [];
+    try {
+      await db.inTurn([...steps, db.build.insertInto("schemaVersions").values({ version: next })]);
+      version = next;
+    } catch (error) {
+      // Instances that start together race to here, and those that lose find the work done.
+      version = await versionOf(db, mayCreate);
+      if (version < next) throw error;
+    }
+  }
+  if (version > SCHEMA_VERSION) {
+    throw new Error(
+      `the database has schema ${version}, newer than this Taper's ${SCHEMA_VERSION}; upgrade Taper`,
+    );
+  }
+}

@@ -1,0 +1,121 @@
+import { type RawBuilder, type SqlBool, sql } from "kysely";
+import type { Database } from "./database.js";
+import { revokeSelected } from "./revocations.js";
+import type { PairRow } from "./tables.js";
+
+export type PairTime = "createdAt" | "accessExpiresAt" | "refreshExpiresAt" | "endsAt";
+
+export interface PairFilter {
+  readonly id?: string | undefined;
+  readonly organization?: string | undefined;
+  readonly userName?: string | undefined;
+  /** Inclusive bounds. */
+  readonly times?: readonly (readonly [PairTime, ">=" | "<=", number])[];
+}
+
+export interface ListedPair extends Pick<PairRow, "id" | "organization" | "userName" | PairTime> {
+  readonly seq: number;
+  readonly keyName: string | null;
+}
+
+export interface PairCount extends Pick<PairRow, "organization" | "userName"> {
+  readonly count: number;
+}
+
+export type Rotation = Omit<PairRow, "organization" | "userName" | "createdAt">;
+
+/** The generation of a pair that is being removed. No refresh token has it. */
+const CLOSING = sql.lit(-1);
+
+function matching({ times = [], ...equal }: PairFilter): RawBuilder<SqlBool> {
+  const conditions = [
+    ...Object.entries(equal).flatMap(([column, value]) =>
+      value === undefined ? [] : [[column, "=", value] as const],
+    ),
+    ...times,
+  ].map(([column, operator, value]) => sql`${sql.id("pairs", column)} ${sql.raw(operator)} ${value}`);
+  return sql`${sql.join([sql`true`, ...conditions], sql` and `)}`;
+}
+
+export class PairTable {
+  readonly #db: Database;
+
+  constructor(db: Database) {
+    this.#db = db;
+  }
+
+  async create(pair: PairRow): Promise<void> {
+    await this.#db.all(this.#db.build.insertInto("pairs").values(pair));
+  }
+
+  find(id: string): Promise<PairRow | undefined> {
+    return this.#db.first(this.#db.build.selectFrom("pairs").selectAll().where("id", "=", id));
+  }
+
+  /** Moves the pair on from the generation before. Of any number of callers, exactly one gets true. */
+  async rotate({ id, endsAt, ...next }: Rotation): Promise<boolean> {
+    const update = this.#db.build
+      .updateTable("pairs")
+      .set({ ...next, endsAt: sql`case when "endsAt" > ${endsAt} then "endsAt" else ${endsAt} end` })
+      .where((eb) => eb.and({ id, generation: next.generation - 1 }));
+    return (await this.#db.all(update.returning("id"))).length > 0;
+  }
+
+  list(filter: PairFilter, afterSeq: number, limit: number): Promise<ListedPair[]> {
+    return this.#db.all(
+      this.#db.build
+        .selectFrom("pairs")
+        .leftJoin("apiKeys", "apiKeys.id", "pairs.keyId")
+        .select(["seq", "pairs.id", "pairs.organization", "userName", "apiKeys.name as keyName"])
+        .select(["pairs.createdAt", "accessExpiresAt", "refreshExpiresAt", "endsAt"])
+        .where(matching(filter))
+        .where("seq", ">", afterSeq)
+        .orderBy("seq")
+        .limit(limit),
+    );
+  }
+
+  async count(filter: PairFilter): Promise<number> {
+    const query = this.#db.build.selectFrom("pairs").select(sql<number>`count(*)`.as("count"));
+    return (await this.#db.first(query.where(matching(filter))))?.count ?? 0;
+  }
+
+  /** Largest first. */
+  countByUser(filter: PairFilter, offset: number, limit: number): Promise<PairCount[]> {
+    return this.#db.all(
+      this.#db.build
+        .selectFrom("pairs")
+        .select(["organization", "userName", sql<number>`count(*)`.as("count")])
+        .where(matching(filter))
+        .groupBy(["organization", "userName"])
+        .orderBy("count", "desc")
+        .orderBy("organization")
+        .orderBy("userName")
+        .limit(limit)
+        .offset(offset),
+    );
+  }
+
+  /** Removes up to `limit` pairs, oldest first, revokes those that end after `deadBy`, and gives their ids. */
+  async end(filter: PairFilter, deadBy: number, limit = 1): Promise<string[]> {
+    const { build } = this.#db;
+    const chosen = build
+      .selectFrom("pairs")
+      .select("seq")
+      .where(matching(filter))
+      .orderBy("seq")
+      .limit(limit);
+    const closing = build.selectFrom("pairs").where("generation", "=", CLOSING);
+    const removed = await this.#db.inTurn([
+      // Closed first, so that no refresh can push `endsAt` past the life of the revocation.
+      build
+        .updateTable("pairs")
+        .set({ generation: CLOSING })
+        .where("seq", "in", chosen)
+        .where(matching(filter)),
+      revokeSelected(this.#db, closing.select(["id", "endsAt"]).where("endsAt", ">", deadBy)),
+      build.deleteFrom("pairs").where("generation", "=", CLOSING).returning("id"),
+    ]);
+    return removed.map(({ id }) => id);
+  }
+}

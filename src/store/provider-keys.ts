@@ -1,0 +1,28 @@
+import type { Database } from "./database.js";
+import type { ProviderKeyRow } from "./tables.js";
+
+export class ProviderKeyTable {
+  readonly #db: Database;
+
+  constructor(db: Database) {
+    this.#db = db;
+  }
+
+  /** All or nothing, replacing any key that a provider has. */
+  async put(keys: readonly ProviderKeyRow[]): Promise<void> {
+    const providers = keys.map(({ provider }) => provider);
+    const removal = this.#db.build.deleteFrom("providerKeys").where(this.#db.among("provider", providers));
+    for (const insert of this.#db.insertMany("providerKeys", keys)) await this.#db.inTurn([removal, insert]);
+  }
+
+  findMany(providers: readonly string[]): Promise<ProviderKeyRow[]> {
+    const query = this.#db.build.selectFrom("providerKeys").selectAll();
+    return this.#db.all(query.where(this.#db.among("provider", providers)));
+  }
+
+  /** Gives the providers that had one. */
+  async remove(providers: readonly string[]): Promise<string[]> {
+    const removal = this.#db.build.deleteFrom("providerKeys").where(this.#db.among("provider", providers));
+    return (await this.#db.all(removal.returning("provider"))).map(({ provider }) => provider);
+  }
+}

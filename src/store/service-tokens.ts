@@ -1,0 +1,89 @@
+import { sql } from "kysely";
+import type { Database } from "./database.js";
+import type { ServiceTokenRow } from "./tables.js";
+
+export const FILTER_FIELDS = [
+  "requester",
+  "tokenType",
+  "consumerCloud",
+  "consumer",
+  "provider",
+  "targetType",
+  "target",
+] as const;
+
+export interface ServiceTokenQuery {
+  readonly organization: string;
+  readonly filters: {
+    readonly [Field in (typeof FILTER_FIELDS)[number]]?: readonly string[] | null | undefined;
+  };
+  readonly sortBy:
+    | (typeof FILTER_FIELDS)[number]
+    | "seq"
+    | "variant"
+    | "reference"
+    | "createdAt"
+    | "expiresAt";
+  readonly direction: "asc" | "desc";
+  readonly offset: number;
+  readonly limit: number;
+}
+
+export interface CountedServiceToken extends ServiceTokenRow {
+  readonly usesLeft: number | null;
+}
+
+export class ServiceTokenTable {
+  readonly #db: Database;
+
+  constructor(db: Database) {
+    this.#db = db;
+  }
+
+  /** All or nothing, each use-limited one with its counter. */
+  async create(tokens: readonly ServiceTokenRow[]): Promise<void> {
+    if (tokens.length === 0) return;
+    const counters = tokens
+      .filter(({ usageLimit }) => usageLimit !== null)
+      .map(({ reference, usageLimit, expiresAt }) => ({ id: reference, usesLeft: usageLimit, expiresAt }));
+    await this.#db.atomically([
+      ...this.#db.insertMany("serviceTokens", tokens),
+      ...this.#db.insertMany("counters", counters),
+    ]);
+  }
+
+  findByHash(hash: string): Promise<ServiceTokenRow | undefined> {
+    const query = this.#db.build.selectFrom("serviceTokens").selectAll().where("hash", "=", hash);
+    return this.#db.first(query.limit(1));
+  }
+
+  async query(query: ServiceTokenQuery): Promise<{ page: CountedServiceToken[]; count: number }> {
+    let matches = this.#db.build.selectFrom("serviceTokens").where("organization", "=", query.organization);
+    for (const field of FILTER_FIELDS) {
+      const values = query.filters[field];
+      if (values?.length) matches = matches.where(this.#db.among(field, values));
+    }
+    const page = matches
+      .selectAll()
+      .select(sql<number | null>`(select "usesLeft" from counters where id = reference)`.as("usesLeft"))
+      .orderBy(query.sortBy, query.direction)
+      .orderBy("seq", query.direction)
+      .limit(query.limit)
+      .offset(query.offset);
+    const [rows, total] = await Promise.all([
+      this.#db.all(page),
+      this.#db.first(matches.select(sql<number>`count(*)`.as("count"))),
+    ]);
+    return { page: rows, count: total?.count ?? 0 };
+  }
+
+  /** Gives the references that there were. */
+  async remove(organization: string, references: readonly string[]): Promise<string[]> {
+    const removal = this.#db.build
+      .deleteFrom("serviceTokens")
+      .where(this.#db.among("reference", references))
+      // The || keeps SQLite from walking the whole organisation in place of the references.
+      .where(sql`organization || ''`, "=", organization);
+    return (await this.#db.all(removal.returning("reference"))).map(({ reference }) => reference);
+  }
+}

@@ -1,0 +1,49 @@
+import { ApiKeyTable } from "./api-keys.js";
+import { CounterTable } from "./counters.js";
+import { Database, type Driver } from "./database.js";
+import { FactTable } from "./facts.js";
+import { migrate } from "./migrations.js";
+import { PairTable } from "./pairs.js";
+import { ProviderKeyTable } from "./provider-keys.js";
+import { RevocationTable } from "./revocations.js";
+import { ServiceTokenTable } from "./service-tokens.js";
+import { UserTable } from "./users.js";
+
+export interface Store {
+  readonly db: Database;
+  readonly facts: FactTable;
+  readonly users: UserTable;
+  readonly apiKeys: ApiKeyTable;
+  readonly pairs: PairTable;
+  readonly revocations: RevocationTable;
+  readonly counters: CounterTable;
+  readonly serviceTokens: ServiceTokenTable;
+  readonly providerKeys: ProviderKeyTable;
+  close(): Promise<void>;
+}
+
+/**
+ * Brings the schema up to date. The store owns `driver` from here on, and closes it if that fails.
+ * Only an issuer may create one: a guard that made its own by mistake would never see a revocation.
+ */
+export async function openStore(driver: Driver, mayCreate: boolean): Promise<Store> {
+  const db = new Database(driver);
+  try {
+    await migrate(db, mayCreate);
+  } catch (error) {
+    await driver.close();
+    throw error;
+  }
+  return {
+    db,
+    facts: new FactTable(db),
+    users: new UserTable(db),
+    apiKeys: new ApiKeyTable(db),
+    pairs: new PairTable(db),
+    revocations: new RevocationTable(db),
+    counters: new CounterTable(db),
+    serviceTokens: new ServiceTokenTable(db),
+    providerKeys: new ProviderKeyTable(db),
+    close: () => driver.close(),
+  };
+}

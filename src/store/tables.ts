@@ -1,0 +1,99 @@
+// The rows of the current schema. Times are seconds since 1970 unless named otherwise; lists are JSON text.
+
+import type { Generated } from "kysely";
+
+export interface UserRow {
+  organization: string;
+  name: string;
+  /** `<org>/<user>` in lower case. */
+  folded: string;
+  passwordHash: string;
+  accessRule: string;
+  groups: string;
+  credentialId: string;
+  resourceVersion: string;
+}
+
+export interface ApiKeyRow {
+  id: string;
+  organization: string;
+  name: string;
+  folded: string;
+  hash: string;
+  comment: string;
+  allowedIps: string;
+  groups: string;
+  accessRule: string | null;
+  createdBy: string;
+  createdAt: number;
+}
+
+export interface PairRow {
+  id: string;
+  organization: string;
+  userName: string;
+  keyId: string | null;
+  /** The turn that the current refresh token can spend. */
+  generation: number;
+  createdAt: number;
+  accessExpiresAt: number;
+  refreshExpiresAt: number;
+  /** The latest expiry of any token that the pair has ever issued. */
+  endsAt: number;
+  /** For `refreshGrace`: the last answer, encrypted under the refresh token that it replaced. */
+  successor: string | null;
+  graceEndsAtMs: number | null;
+}
+
+export interface ServiceTokenRow {
+  reference: string;
+  hash: string;
+  organization: string;
+  requester: string;
+  tokenType: string;
+  variant: string;
+  consumerCloud: string;
+  consumerOrganization: string;
+  consumer: string;
+  provider: string;
+  targetType: string;
+  target: string;
+  scope: string | null;
+  lineage: string;
+  usageLimit: number | null;
+  createdAt: number;
+  expiresAt: number;
+}
+
+export interface ProviderKeyRow {
+  /** `<org>/<system>`. */
+  provider: string;
+  sealed: string;
+  createdAt: number;
+}
+
+export interface CounterRow {
+  id: string;
+  usesLeft: number;
+  expiresAt: number;
+}
+
+export interface RevocationRow {
+  id: string;
+  /** No token that carries the id lives beyond this. */
+  expiresAt: number;
+}
+
+type Numbered<Row> = Row & { seq: Generated<number> };
+
+export interface Tables {
+  schemaVersions: { version: number };
+  facts: { name: string; value: string };
+  users: UserRow;
+  apiKeys: ApiKeyRow;
+  pairs: Numbered<PairRow>;
+  revocations: Numbered<RevocationRow>;
+  counters: CounterRow;
+  serviceTokens: Numbered<ServiceTokenRow>;
+  providerKeys: ProviderKeyRow;
+}

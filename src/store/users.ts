@@ -1,0 +1,131 @@
+import { type ExpressionBuilder, type ExpressionWrapper, type SqlBool, sql } from "kysely";
+import { type QualifiedName, subjectOf } from "../access/names.js";
+import type { AccessRule } from "../access/rule.js";
+import { NEVER } from "../access/time.js";
+import type { Database, Query } from "./database.js";
+import { revokeSelected } from "./revocations.js";
+import type { Tables, UserRow } from "./tables.js";
+
+export interface User extends QualifiedName {
+  readonly passwordHash: string;
+  readonly accessRule: AccessRule;
+  readonly groups: readonly string[];
+  /** Heads the lineage of the user's tokens. It is replaced, and revoked, to end them all. */
+  readonly credentialId: string;
+  readonly resourceVersion: string;
+}
+
+/** What logging in needs, with a store or without. */
+export interface UserDirectory {
+  find(user: QualifiedName): Promise<User | undefined>;
+  names(organization: string, after: string, limit: number): Promise<string[]>;
+}
+
+type Match = (eb: ExpressionBuilder<Tables, "users">) => ExpressionWrapper<Tables, "users", SqlBool>;
+
+function match({ organization, name }: QualifiedName, resourceVersion?: string): Match {
+  return (eb) => eb.and({ organization, name, resourceVersion });
+}
+
+function toRow(user: User): UserRow {
+  const folded = subjectOf(user).toLowerCase();
+  return {
+    ...user,
+    folded,
+    accessRule: JSON.stringify(user.accessRule),
+    groups: JSON.stringify(user.groups),
+  };
+}
+
+function toUser({ folded: _, ...row }: UserRow): User {
+  return { ...row, accessRule: JSON.parse(row.accessRule), groups: JSON.parse(row.groups) };
+}
+
+export class UserTable implements UserDirectory {
+  readonly #db: Database;
+
+  constructor(db: Database) {
+    this.#db = db;
+  }
+
+  async find(user: QualifiedName): Promise<User | undefined> {
+    const row = await this.#db.first(this.#db.build.selectFrom("users").selectAll().where(match(user)));
+    return row && toUser(row);
+  }
+
+  async findMany(users: readonly QualifiedName[]): Promise<Map<string, User>> {
+    const folded = [...new Set(users.map((user) => subjectOf(user).toLowerCase()))];
+    const query = this.#db.build.selectFrom("users").selectAll().where(this.#db.among("folded", folded));
+    return new Map((await this.#db.all(query)).map((row) => [subjectOf(row), toUser(row)]));
+  }
+
+  async names(organization: string, after: string, limit: number): Promise<string[]> {
+    const members = this.#db.build
+      .selectFrom("users")
+      .select("name")
+      .where("organization", "=", organization);
+    const rows = await this.#db.all(members.where("name", ">", after).orderBy("name").limit(limit));
+    return rows.map(({ name }) => name);
+  }
+
+  /** False when the name, or another spelling of the name or its organisation, is taken. */
+  async create(user: User): Promise<boolean> {
+    const row = toRow(user);
+    const start = user.organization.toLowerCase();
+    // '0' follows '/', so this range is the organisation in every spelling.
+    const spelling = sql`select organization from users where folded > ${`${start}/`} and folded < ${`${start}0`} limit 1`;
+    const insert = this.#db.build
+      .insertInto("users")
+      .columns(Object.keys(row) as (keyof UserRow)[])
+      .expression(
+        sql`select ${sql.join(Object.values(row))} where coalesce((${spelling}), ${user.organization}) = ${user.organization}`,
+      )
+      .onConflict((conflict) => conflict.doNothing());
+    return (await this.#db.inTurn([insert.returning("name")])).length > 0;
+  }
+
+  /** Also ends the user's tokens. False when `resourceVersion` is no longer the current one. */
+  replace(user: User, resourceVersion: string): Promise<boolean> {
+    const update = this.#db.build.updateTable("users").set(toRow(user)).where(match(user, resourceVersion));
+    return this.#endTokensAnd(update.returning("name"), user, resourceVersion);
+  }
+
+  /** Also ends the user's tokens. False when `resourceVersion` is no longer the current one. */
+  remove(user: QualifiedName, resourceVersion: string): Promise<boolean> {
+    const removal = this.#db.build.deleteFrom("users").where(match(user, resourceVersion));
+    return this.#endTokensAnd(removal.returning("name"), user, resourceVersion);
+  }
+
+  /** Ends the user's tokens. False when there is no such user. */
+  renewCredentials(user: QualifiedName, credentialId: string): Promise<boolean> {
+    const update = this.#db.build.updateTable("users").set({ credentialId }).where(match(user));
+    return this.#endTokensAnd(update.returning("name"), user, undefined);
+  }
+
+  async #endTokensAnd(
+    change: Query,
+    user: QualifiedName,
+    resourceVersion: string | undefined,
+  ): Promise<boolean> {
+    const { build } = this.#db;
+    const current = build.selectFrom("users").where(match(user, resourceVersion));
+    // A name with no user can still hold service tokens that were generated unbound.
+    const applies =
+      resourceVersion === undefined ? sql<SqlBool>`true` : sql<SqlBool>`exists ${current.select("name")}`;
+    const { organization, name } = user;
+    const changed = await this.#db.inTurn([
+      // For ever: maxLifetime may once have been longer, so nothing says when the last token expires.
+      revokeSelected(this.#db, current.select(["credentialId", sql.lit(NEVER).as("expiresAt")])),
+      build
+        .deleteFrom("pairs")
+        .where((eb) => eb.and({ organization, userName: name }))
+        .where(applies),
+      build
+        .deleteFrom("serviceTokens")
+        .where((eb) => eb.and({ consumerOrganization: organization, consumer: name }))
+        .where(applies),
+      change,
+    ]);
+    return changed.length > 0;
+  }
+}
