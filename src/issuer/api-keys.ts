@@ -1,0 +1,69 @@
+import type { Network } from "../access/address.js";
+import { keySubjectOf, type QualifiedName, subjectOf } from "../access/names.js";
+import { formatRule, type Rule } from "../access/rule.js";
+import type { ApiKey, ApiKeyTable } from "../store/api-keys.js";
+import { fingerprint, newId } from "../support/bytes.js";
+import { TaperError } from "../support/errors.js";
+import { by } from "./audit.js";
+import type { Principal } from "./authenticate.js";
+import { type Issuer, nowOf, requireStore } from "./issuer.js";
+import { newKeySecret } from "./key-checker.js";
+import { takeSweepingAllowance } from "./revoke.js";
+import { assertWithinOwnRights } from "./users.js";
+
+export interface ApiKeyRequest {
+  readonly comment?: string | null | undefined;
+  readonly allowedIps?: readonly Network[] | null | undefined;
+  readonly groups?: readonly string[] | null | undefined;
+  readonly accessRule?: Rule | null | undefined;
+}
+
+export function apiKeysOf(issuer: Issuer): ApiKeyTable {
+  return requireStore(issuer, "an API key").apiKeys;
+}
+
+export async function createApiKey(
+  issuer: Issuer,
+  caller: Principal,
+  name: QualifiedName,
+  { comment, allowedIps, groups, accessRule }: ApiKeyRequest,
+): Promise<{ key: ApiKey; secret: string }> {
+  if (accessRule) assertWithinOwnRights(caller, accessRule, "accessRule");
+  const secret = newKeySecret();
+  const key: ApiKey = {
+    ...name,
+    id: newId(),
+    comment: comment ?? "",
+    allowedIps: allowedIps?.map(({ text }) => text) ?? [],
+    groups: groups ?? [],
+    accessRule: accessRule ? formatRule(accessRule) : undefined,
+    createdBy: caller.grant.subject,
+    createdAt: nowOf(issuer),
+  };
+  if (!(await apiKeysOf(issuer).create(key, fingerprint(secret)))) {
+    throw new TaperError("conflict", `the API key name ${subjectOf(name)} is taken, in this case or another`);
+  }
+  const target = keySubjectOf(name);
+  issuer.observer.audit({ event: "changed", what: "api_key_created", ...by(caller), target, keyId: key.id });
+  return { key, secret };
+}
+
+export async function getApiKey(issuer: Issuer, name: QualifiedName): Promise<ApiKey> {
+  const key = await apiKeysOf(issuer).find(name);
+  if (!key) throw new TaperError("not_found", `there is no API key ${subjectOf(name)}`);
+  return key;
+}
+
+export async function revokeApiKey(issuer: Issuer, caller: Principal, name: QualifiedName): Promise<void> {
+  const { id } = await getApiKey(issuer, name);
+  takeSweepingAllowance(issuer, caller);
+  await apiKeysOf(issuer).revoke(id);
+  issuer.observer.audit({
+    event: "revoked",
+    what: "api_key",
+    ...by(caller),
+    target: keySubjectOf(name),
+    keyId: id,
+  });
+  await issuer.revocations.catchUp();
+}

@@ -1,0 +1,56 @@
+import type { Address } from "../access/address.js";
+import { type Grant, parentIdOf } from "../access/narrow.js";
+import { type Cause, explain, type Involved } from "../support/errors.js";
+import { printable } from "../support/text.js";
+
+/** Ids and names only: no field ever holds a token, key or password. */
+export interface AuditEvent extends Involved {
+  readonly event: "issued" | "refused" | "revoked" | "changed";
+  /** The kind of token issued, the cause of a refusal, or what was revoked or changed. */
+  readonly what: Cause | (string & {});
+  readonly address?: string | undefined;
+  /** The user, key, pair or token acted on. */
+  readonly target?: string | undefined;
+  readonly keyId?: string | undefined;
+  readonly pairId?: string | undefined;
+  readonly expiresAt?: number | undefined;
+  readonly route?: string | undefined;
+  readonly detail?: string | undefined;
+}
+
+/** Where the runtime takes note of what happens. */
+export interface Observer {
+  audit(event: AuditEvent): void;
+  /** Something that the operator must look into. */
+  fault(error: unknown): void;
+  request?(route: string, status: number, elapsedMs: number): void;
+  /** In the Prometheus text format. */
+  metrics?(): Promise<string>;
+}
+
+export interface Actor {
+  readonly grant: Grant;
+  readonly address: Address | undefined;
+}
+
+export function involving(grant: Grant): Involved {
+  return { subject: grant.subject, tokenId: grant.id, parentId: parentIdOf(grant) };
+}
+
+/** The fields that say who acted, and from where. */
+export function by({ grant, address }: Actor): Involved & Pick<AuditEvent, "address"> {
+  return { ...involving(grant), address: address?.text };
+}
+
+export function auditLine(event: AuditEvent, nowMs: number): string {
+  return printable(JSON.stringify({ time: new Date(nowMs).toISOString(), ...event }));
+}
+
+export function consoleObserver(audits: boolean, clock: { now(): number }): Observer {
+  return {
+    audit(event) {
+      if (audits) console.log(auditLine(event, clock.now()));
+    },
+    fault: (error) => console.error(`taper: ${printable(explain(error))}`),
+  };
+}

@@ -1,0 +1,57 @@
+// Asks a principal's rule, and spends a use when its token has a limit.
+
+import { type AccessRequest, type Decision, decide } from "../access/decide.js";
+import { type QualifiedName, splitSubject, subjectOf } from "../access/names.js";
+import type { Grant } from "../access/narrow.js";
+import type { Principal } from "./authenticate.js";
+import { type Issuer, requireStore } from "./issuer.js";
+import { keyMissing, refusalOf } from "./token-checks.js";
+
+const COUNTING = "a use-limited token";
+
+export function mayDo({ grant }: Principal, method: string, path: string): boolean {
+  return decide(grant.rule, { method, path }).allowed;
+}
+
+export function assertAllowed({ grant }: Principal, method: string, path: string): void {
+  const { allowed, reason } = decide(grant.rule, { method, path });
+  if (!allowed) throw refusalOf(grant, "denied", reason);
+}
+
+export async function spendUse(issuer: Issuer, grant: Grant): Promise<void> {
+  if (grant.usageLimit === undefined) return;
+  if (!(await requireStore(issuer, COUNTING).counters.spend(grant.id ?? ""))) {
+    throw refusalOf(grant, "spent_token", "the token has no uses left");
+  }
+}
+
+export async function usesLeft(issuer: Issuer, grant: Grant): Promise<number | undefined> {
+  if (grant.usageLimit === undefined) return undefined;
+  return requireStore(issuer, COUNTING).counters.usesLeft(grant.id ?? "");
+}
+
+/** Decides a request that is bound for another service. */
+export async function judge(
+  issuer: Issuer,
+  { grant }: Principal,
+  request: AccessRequest,
+  pathPrefix?: readonly string[],
+): Promise<Decision> {
+  const decision = decide(grant.rule, request, pathPrefix);
+  if (decision.allowed && grant.usageLimit !== undefined) await spendUse(issuer, grant);
+  return decision;
+}
+
+export function organizationOf({ grant }: Principal): string {
+  return splitSubject(grant.subject).organization;
+}
+
+/** With a password only. A token needs the right, or a child could end its parent. */
+export function isSelf(caller: Principal, user: QualifiedName): boolean {
+  return caller.via === "password" && caller.grant.subject === subjectOf(user);
+}
+
+export function assertAdminKey({ settings }: Issuer, caller: Principal): void {
+  if (settings.requireApiKeyForAdmin && !caller.hasKey)
+    throw keyMissing(caller.grant, "token administration");
+}

@@ -1,0 +1,65 @@
+import type { Settings } from "../settings/definitions.js";
+import type { Store } from "../store/store.js";
+import { invalid } from "../support/errors.js";
+import type { Argon2id } from "../support/password-hash.js";
+import type { Cipher } from "../token/cipher.js";
+import { TokenCodec } from "../token/codec.js";
+import { loadKeyRing } from "../token/key-ring.js";
+import type { Observer } from "./audit.js";
+import type { Clock, Issuer } from "./issuer.js";
+import { KeyChecker } from "./key-checker.js";
+import { PasswordChecker } from "./passwords.js";
+import { RateLimit } from "./rate-limit.js";
+import { fixedRevocations, type Revocations } from "./revocations/revocations.js";
+import { StaticDirectory } from "./static-directory.js";
+
+/** What a runtime supplies. */
+export interface Parts {
+  readonly settings: Settings;
+  readonly clock: Clock;
+  readonly observer: Observer;
+  readonly cipher: Cipher;
+  readonly argon2id: Argon2id;
+  /** Undefined under `store=none`. */
+  readonly state: { readonly store: Store; readonly revocations: Revocations } | undefined;
+}
+
+export async function loadCodec(cipher: Cipher, settings: Settings): Promise<TokenCodec | undefined> {
+  const keys = await loadKeyRing(settings);
+  return keys && new TokenCodec(cipher, keys);
+}
+
+function directoryOf({ state, settings, argon2id }: Parts): Pick<Issuer, "users" | "revocations"> {
+  if (state && settings.users) throw invalid("users: is read only with store=none");
+  if (state) return { users: state.store.users, revocations: state.revocations };
+  const users = new StaticDirectory(settings, argon2id);
+  return { users, revocations: fixedRevocations((id) => users.hasOutdated(id)) };
+}
+
+export async function createIssuer(parts: Parts): Promise<Issuer> {
+  const { settings, clock, observer, cipher, argon2id, state } = parts;
+  const { users, revocations } = directoryOf(parts);
+  const elapsedMs = (): number => clock.elapsed();
+  return {
+    settings,
+    clock,
+    observer,
+    cipher,
+    argon2id,
+    store: state?.store,
+    users,
+    revocations,
+    passwords: new PasswordChecker(users, argon2id, settings, elapsedMs),
+    keys: new KeyChecker(state?.store.apiKeys, revocations),
+    limits: {
+      revocations: new RateLimit(settings.revocationsPerUser, "too many revocations by this user", elapsedMs),
+      storedTokens: new RateLimit(
+        settings.storedTokensPerUser,
+        "too many stored tokens for this user",
+        elapsedMs,
+      ),
+    },
+    tokens: await loadCodec(cipher, settings),
+    url: settings.issuer,
+  };
+}

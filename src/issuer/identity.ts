@@ -1,0 +1,30 @@
+// What a guarded service is told about its caller.
+
+import * as z from "zod";
+import { splitSubject } from "../access/names.js";
+import { accessRuleSchema, formatRule } from "../access/rule.js";
+import { formatInstant } from "../access/time.js";
+import type { Principal } from "./authenticate.js";
+
+export const identitySchema = z.object({
+  /** `<org>/<user>`, or `<org>/key:<name>` for an API key that works alone. */
+  subject: z.string(),
+  organization: z.string(),
+  name: z.string(),
+  via: z.enum(["password", "key", "token"]),
+  accessRule: accessRuleSchema,
+  tokenId: z.string().optional(),
+  expiresAtTime: z.string().optional(),
+});
+
+export type Identity = z.output<typeof identitySchema>;
+
+export function identityOf({ via, grant, token }: Principal): Identity {
+  return {
+    subject: grant.subject,
+    ...splitSubject(grant.subject),
+    via,
+    accessRule: formatRule(grant.rule),
+    ...(token && { tokenId: token.id, expiresAtTime: formatInstant(token.expiresAt) }),
+  };
+}

@@ -1,0 +1,39 @@
+import { formatRule } from "../access/rule.js";
+import type { Principal } from "./authenticate.js";
+import { mayDo, usesLeft } from "./authorize.js";
+import type { Issuer } from "./issuer.js";
+import { causeOfDeath, tryOpen, useNeedsKey } from "./token-checks.js";
+
+const INACTIVE = { active: false };
+
+/** RFC 7662, section 2.2. Bindings are reported, not checked: the token's own client is not the one asking. */
+export async function introspect(issuer: Issuer, caller: Principal, text: string): Promise<object> {
+  const token = await tryOpen(issuer, text);
+  // A resource server that reads only `active` must never accept a refresh token.
+  if (!token || token.kind === "refresh") return INACTIVE;
+  if (token.subject !== caller.grant.subject && !mayDo(caller, "GET", `/tokens/${token.subject}`))
+    return INACTIVE;
+  if (await causeOfDeath(issuer, token)) return INACTIVE;
+  const left = await usesLeft(issuer, token);
+  if (left === 0) return INACTIVE;
+
+  const { allow, deny } = formatRule(token.rule);
+  const { ip, networks, key } = token.bindings;
+  return {
+    active: true,
+    token_type: "Bearer",
+    iss: issuer.url,
+    sub: token.subject,
+    client_id: token.subject,
+    jti: token.id,
+    iat: token.issuedAt,
+    exp: token.expiresAt,
+    scope: allow.join(" "),
+    deny,
+    bound_ip: ip,
+    allowed_ips: networks?.map(({ text }) => text),
+    api_key_id: key,
+    api_key_required: useNeedsKey(issuer, token) || undefined,
+    usage_left: left,
+  };
+}

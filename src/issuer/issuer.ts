@@ -1,0 +1,60 @@
+import type { Timing } from "../access/narrow.js";
+import type { Settings } from "../settings/definitions.js";
+import type { Store } from "../store/store.js";
+import type { UserDirectory } from "../store/users.js";
+import { TaperError } from "../support/errors.js";
+import type { Argon2id } from "../support/password-hash.js";
+import type { Cipher } from "../token/cipher.js";
+import type { TokenCodec } from "../token/codec.js";
+import type { Observer } from "./audit.js";
+import type { KeyChecker } from "./key-checker.js";
+import type { PasswordChecker } from "./passwords.js";
+import type { RateLimit } from "./rate-limit.js";
+import type { Revocations } from "./revocations/revocations.js";
+
+export interface Clock {
+  /** Milliseconds since 1970. */
+  now(): number;
+  /** Milliseconds that never run backwards, for waits and ages. */
+  elapsed(): number;
+}
+
+export const systemClock: Clock = { now: () => Date.now(), elapsed: () => performance.now() };
+
+/** What the use cases work with. */
+export interface Issuer {
+  readonly settings: Settings;
+  readonly clock: Clock;
+  readonly observer: Observer;
+  readonly cipher: Cipher;
+  readonly argon2id: Argon2id;
+  readonly store: Store | undefined;
+  readonly users: UserDirectory;
+  readonly revocations: Revocations;
+  readonly passwords: PasswordChecker;
+  readonly keys: KeyChecker;
+  /** Bound, by user, how fast the store can be made to grow. */
+  readonly limits: { readonly revocations: RateLimit; readonly storedTokens: RateLimit };
+  /** Undefined when tokens are off. Replaced when keys are reloaded. */
+  tokens: TokenCodec | undefined;
+  /** The `issuer` setting, else the listening address once that is known. */
+  url: string | undefined;
+}
+
+export function nowOf(issuer: Issuer): number {
+  return Math.floor(issuer.clock.now() / 1000);
+}
+
+export function timingOf(issuer: Issuer, defaultLifetime: number): Timing {
+  return { now: nowOf(issuer), defaultLifetime, maxLifetime: issuer.settings.maxLifetime };
+}
+
+export function requireStore({ store }: Issuer, purpose: string): Store {
+  if (store) return store;
+  throw new TaperError("not_configured", `${purpose} needs a store, and this instance has store=none`);
+}
+
+export function requireTokens({ tokens }: Issuer): TokenCodec {
+  if (tokens) return tokens;
+  throw new TaperError("tokens_off", "tokens are off: neither secretKey nor secretPassword is set");
+}

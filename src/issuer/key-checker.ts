@@ -1,0 +1,58 @@
+import { bytesToHex } from "@noble/hashes/utils.js";
+import { LRUCache } from "lru-cache";
+import { type Address, describeAddress, isWithin, type Network, parseNetwork } from "../access/address.js";
+import { parseRule, type Rule } from "../access/rule.js";
+import type { ApiKey, ApiKeyTable } from "../store/api-keys.js";
+import { fingerprint, randomBytes } from "../support/bytes.js";
+import { TaperError } from "../support/errors.js";
+import type { Revocations } from "./revocations/revocations.js";
+
+/** For secret scanners. */
+export const KEY_PREFIX = "taper_key_";
+
+export function newKeySecret(): string {
+  return KEY_PREFIX + bytesToHex(randomBytes(32));
+}
+
+export interface CheckedKey extends ApiKey {
+  readonly networks: readonly Network[] | undefined;
+  readonly rule: Rule | undefined;
+}
+
+export function badKey(message: string): TaperError {
+  return new TaperError("bad_api_key", message);
+}
+
+/** A key is read from the store once. After that the revoked set says whether it still stands. */
+export class KeyChecker {
+  readonly #table: Pick<ApiKeyTable, "find"> | undefined;
+  readonly #revocations: Revocations;
+  readonly #byHash = new LRUCache<string, CheckedKey>({ max: 2000 });
+
+  constructor(table: Pick<ApiKeyTable, "find"> | undefined, revocations: Revocations) {
+    this.#table = table;
+    this.#revocations = revocations;
+  }
+
+  async check(secret: string, address: Address | undefined): Promise<CheckedKey> {
+    if (!this.#table) throw badKey("API keys need a store, and this instance has store=none");
+    const key = secret.startsWith(KEY_PREFIX) ? await this.#find(fingerprint(secret)) : undefined;
+    if (!key || (await this.#revocations.anyRevoked([key.id])))
+      throw badKey("the API key is unknown or revoked");
+    if (key.networks && !isWithin(address, key.networks)) {
+      throw badKey(`the API key is not allowed from ${describeAddress(address)}`);
+    }
+    return key;
+  }
+
+  async #find(hash: string): Promise<CheckedKey | undefined> {
+    const known = this.#byHash.get(hash);
+    if (known) return known;
+    const stored = await this.#table?.find({ hash });
+    if (!stored) return undefined;
+    const networks = stored.allowedIps.length > 0 ? stored.allowedIps.map(parseNetwork) : undefined;
+    const key = { ...stored, networks, rule: stored.accessRule && parseRule(stored.accessRule) };
+    this.#byHash.set(hash, key);
+    return key;
+  }
+}

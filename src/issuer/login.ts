@@ -1,0 +1,29 @@
+import { type Narrowing, narrow } from "../access/narrow.js";
+import { invalid } from "../support/errors.js";
+import type { Principal } from "./authenticate.js";
+import { type Issuer, requireStore, timingOf } from "./issuer.js";
+import { announce, answerWith, type LoginAnswer, mint } from "./mint.js";
+import { createPair } from "./pairs.js";
+
+export interface LoginRequest extends Omit<Narrowing, "bindTo"> {
+  readonly refresh?: boolean | null | undefined;
+  readonly bindToIp?: boolean | null | undefined;
+}
+
+export async function login(issuer: Issuer, caller: Principal, request: LoginRequest): Promise<LoginAnswer> {
+  if (request.bindToIp && !caller.address) {
+    throw invalid("bindToIp: the client's address is unknown; see trustedProxies");
+  }
+  const wish: Narrowing = request.bindToIp ? { ...request, bindTo: caller.address?.text } : request;
+  if (request.refresh) return createPair(issuer, caller, wish);
+
+  const grant = narrow(caller.grant, wish, timingOf(issuer, issuer.settings.defaultLifetime));
+  const minted = await mint(issuer, grant, "access");
+  if (grant.usageLimit !== undefined) {
+    const { counters } = requireStore(issuer, "usageLimit");
+    issuer.limits.storedTokens.take(grant.subject);
+    await counters.create({ id: minted.token.id, usesLeft: grant.usageLimit, expiresAt: grant.expiresAt });
+  }
+  announce(issuer, minted, caller.address);
+  return answerWith(minted);
+}

@@ -1,0 +1,89 @@
+// Turns the result of `narrow` into a token.
+
+import type { Address } from "../access/address.js";
+import { type Grant, narrow, parentIdOf } from "../access/narrow.js";
+import { type AccessRule, formatRule } from "../access/rule.js";
+import { formatInstant } from "../access/time.js";
+import { newId } from "../support/bytes.js";
+import { TaperError } from "../support/errors.js";
+import type { Token } from "../token/claims.js";
+import type { Principal } from "./authenticate.js";
+import { type Issuer, nowOf, requireTokens, timingOf } from "./issuer.js";
+
+export interface Minted {
+  readonly token: Token;
+  readonly text: string;
+}
+
+export interface LoginAnswer {
+  token: string;
+  accessRule: AccessRule;
+  expiresAtTime: string;
+  usageLimit?: number | undefined;
+  refreshToken?: string;
+  refreshExpiresAtTime?: string;
+}
+
+export async function mint(
+  issuer: Issuer,
+  { subject, rule, expiresAt, lineage, depth, bindings, usageLimit }: Grant,
+  kind: Token["kind"],
+  renewal?: Token["renewal"],
+): Promise<Minted> {
+  const issuedAt = nowOf(issuer);
+  const token = {
+    id: newId(),
+    subject,
+    rule,
+    issuedAt,
+    expiresAt,
+    lineage,
+    depth,
+    bindings,
+    usageLimit,
+    kind,
+    renewal,
+  };
+  return { token, text: await requireTokens(issuer).seal(token) };
+}
+
+/** Call once a token is sure to be handed out. */
+export function announce({ observer }: Issuer, { token }: Minted, address: Address | undefined): void {
+  observer.audit({
+    event: "issued",
+    what: token.kind,
+    subject: token.subject,
+    tokenId: token.id,
+    parentId: parentIdOf(token),
+    address: address?.text,
+    keyId: token.bindings.key,
+    pairId: token.bindings.pair,
+    expiresAt: token.expiresAt,
+  });
+}
+
+export function answerWith({ token, text }: Minted): LoginAnswer {
+  return {
+    token: text,
+    accessRule: formatRule(token.rule),
+    expiresAtTime: formatInstant(token.expiresAt),
+    usageLimit: token.usageLimit,
+  };
+}
+
+/** The X-Api-Token that goes with a success: the one presented, or a new one for a client that sent its key. */
+export async function apiTokenFor(issuer: Issuer, caller: Principal): Promise<string | undefined> {
+  const { via, hasKey, address, grant } = caller;
+  if (via === "token") return caller.apiToken;
+  if (!hasKey || !address || !issuer.tokens) return undefined;
+  const child = narrow(grant, { bindTo: address.text }, timingOf(issuer, issuer.settings.apiTokenLifetime));
+  try {
+    const minted = await mint(issuer, child, "api");
+    announce(issuer, minted, address);
+    return minted.text;
+  } catch (error) {
+    // A rule too large for a token: the client carries on with its key.
+    if (error instanceof TaperError) return undefined;
+    throw error;
+  }
+}

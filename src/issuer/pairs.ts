@@ -1,0 +1,170 @@
+// Access and refresh token pairs. A refresh token works once; a second use ends the pair's whole line.
+
+import type { Address } from "../access/address.js";
+import { ADMIN, splitSubject } from "../access/names.js";
+import { type Grant, type Narrowing, narrow, type Timing } from "../access/narrow.js";
+import { formatInstant, NEVER } from "../access/time.js";
+import type { Rotation } from "../store/pairs.js";
+import type { PairRow } from "../store/tables.js";
+import { newId, utf8 } from "../support/bytes.js";
+import { invalid } from "../support/errors.js";
+import type { Token } from "../token/claims.js";
+import { type ContentKey, deriveKey } from "../token/key-ring.js";
+import { asHolder, type Principal } from "./authenticate.js";
+import { type Issuer, requireStore, requireTokens, timingOf } from "./issuer.js";
+import { announce, answerWith, type LoginAnswer, type Minted, mint } from "./mint.js";
+import { endPairs } from "./revoke.js";
+import { causeOfDeath, keyMissing, refusalOf } from "./token-checks.js";
+
+const PURPOSE = "a token pair";
+
+interface Turn {
+  readonly tokens: readonly Minted[];
+  readonly answer: LoginAnswer;
+  readonly row: Rotation;
+}
+
+/** Mints one turn of a pair from `line`, the grant that every turn shares. */
+async function mintTurn(
+  issuer: Issuer,
+  line: Grant,
+  renewal: NonNullable<Token["renewal"]>,
+  timing: Timing,
+  limitAllow?: Narrowing["limitAllow"],
+): Promise<Turn> {
+  const { requireApiKey, accessTokenExpiration, refreshTokenExpiration } = issuer.settings;
+  const keyRequired = line.bindings.keyRequired ?? (requireApiKey === "ALWAYS" || undefined);
+  const parent = { ...line, id: undefined, expiresAt: NEVER, bindings: { ...line.bindings, keyRequired } };
+  const expiresIn = Math.min(renewal.lifetime, accessTokenExpiration);
+  const access = await mint(issuer, narrow(parent, { limitAllow, expiresIn }, timing), "access");
+  const refresh = await mint(
+    issuer,
+    narrow(parent, { expiresIn: refreshTokenExpiration }, timing),
+    "refresh",
+    renewal,
+  );
+  const [accessExpiresAt, refreshExpiresAt] = [access.token.expiresAt, refresh.token.expiresAt];
+  return {
+    tokens: [access, refresh],
+    answer: {
+      ...answerWith(access),
+      refreshToken: refresh.text,
+      refreshExpiresAtTime: formatInstant(refreshExpiresAt),
+    },
+    row: {
+      id: line.bindings.pair ?? "",
+      keyId: line.bindings.key ?? null,
+      generation: renewal.generation,
+      accessExpiresAt,
+      refreshExpiresAt,
+      endsAt: Math.max(accessExpiresAt, refreshExpiresAt),
+      successor: null,
+      graceEndsAtMs: null,
+    },
+  };
+}
+
+function handOut(issuer: Issuer, { tokens, answer }: Turn, address: Address | undefined): LoginAnswer {
+  for (const minted of tokens) announce(issuer, minted, address);
+  return answer;
+}
+
+export async function createPair(issuer: Issuer, caller: Principal, wish: Narrowing): Promise<LoginAnswer> {
+  const { pairs } = requireStore(issuer, PURPOSE);
+  const { requireApiKey, accessTokenExpiration } = issuer.settings;
+  const { organization, name } = splitSubject(caller.grant.subject);
+  if (caller.via !== "password") {
+    throw refusalOf(caller.grant, "denied", "refresh needs a password, since a pair outlives any token");
+  }
+  if (organization.toLowerCase() === ADMIN.organization) {
+    throw refusalOf(caller.grant, "denied", "the system organisation cannot have refresh tokens");
+  }
+  if (wish.usageLimit) throw invalid("a use-limited token cannot be refreshed; drop usageLimit or refresh");
+  if (!caller.hasKey && (requireApiKey === "ALWAYS" || requireApiKey === "TOKENS")) {
+    throw keyMissing(caller.grant, "creating a pair");
+  }
+
+  const timing = timingOf(issuer, accessTokenExpiration);
+  const first = narrow(caller.grant, wish, timing);
+  const id = newId();
+  const line = { ...first, lineage: [...first.lineage, id], bindings: { ...first.bindings, pair: id } };
+  const turn = await mintTurn(
+    issuer,
+    line,
+    { generation: 0, lifetime: first.expiresAt - timing.now },
+    timing,
+  );
+  issuer.limits.storedTokens.take(first.subject);
+  await pairs.create({ ...turn.row, organization, userName: name, createdAt: timing.now });
+  return handOut(issuer, turn, caller.address);
+}
+
+/** Only the holder of the spent refresh token can derive this, so the store alone gives no token away. */
+function successorKey(refreshToken: string): ContentKey {
+  return deriveKey(utf8(refreshToken), "taper refresh successor v1");
+}
+
+async function answerWithinGrace(
+  issuer: Issuer,
+  refreshToken: string,
+  attempted: Rotation,
+  { generation, keyId, successor, graceEndsAtMs }: PairRow,
+): Promise<LoginAnswer | undefined> {
+  const isRetry = generation === attempted.generation && keyId === attempted.keyId;
+  if (!isRetry || successor === null || issuer.clock.now() > (graceEndsAtMs ?? 0)) return undefined;
+  const answer = await issuer.cipher.open(successor, [successorKey(refreshToken)]);
+  return answer === undefined ? undefined : JSON.parse(answer);
+}
+
+export interface RefreshRequest {
+  readonly refreshToken: string;
+  readonly apiKey: string | undefined;
+  readonly address: Address | undefined;
+  /** Narrows the new access token only (RFC 6749, section 6). */
+  readonly limitAllow?: Narrowing["limitAllow"];
+  /** The authenticated OAuth client, whose token it must be. */
+  readonly client?: string | undefined;
+}
+
+/** Every check comes before the one write, so that a refusal spends nothing. */
+export async function refresh(issuer: Issuer, request: RefreshRequest): Promise<LoginAnswer> {
+  const { refreshToken, apiKey, address } = request;
+  const { pairs } = requireStore(issuer, PURPOSE);
+  const { requireApiKey, refreshGrace } = issuer.settings;
+  const token = await requireTokens(issuer).open(refreshToken);
+  if (token.kind !== "refresh" || !token.renewal) {
+    throw refusalOf(token, "invalid_token", "an access token is not a refresh token");
+  }
+  if (request.client !== undefined && request.client !== token.subject) {
+    throw refusalOf(token, "invalid_token", "the refresh token belongs to another client");
+  }
+  const key = apiKey === undefined ? undefined : await issuer.keys.check(apiKey, address);
+  const death = await causeOfDeath(issuer, token);
+  if (death) throw death;
+  const holder = await asHolder(issuer, token, key, address, requireApiKey !== "NO");
+
+  const renewal = { ...token.renewal, generation: token.renewal.generation + 1 };
+  const turn = await mintTurn(
+    issuer,
+    holder.grant,
+    renewal,
+    timingOf(issuer, renewal.lifetime),
+    request.limitAllow,
+  );
+  const grace = refreshGrace > 0 && {
+    successor: await issuer.cipher.seal(JSON.stringify(turn.answer), successorKey(refreshToken), false),
+    graceEndsAtMs: Math.floor(issuer.clock.now() + refreshGrace * 1000),
+  };
+  if (await pairs.rotate({ ...turn.row, ...grace })) return handOut(issuer, turn, address);
+
+  const pair = await pairs.find(turn.row.id);
+  if (!pair) throw refusalOf(token, "revoked_token", "the token has been revoked");
+  const repeated = await answerWithinGrace(issuer, refreshToken, turn.row, pair);
+  if (repeated) return repeated;
+  await endPairs(issuer, holder, { id: pair.id });
+  throw refusalOf(
+    token,
+    "reused_refresh_token",
+    "the refresh token was already used, so its pair is now revoked",
+  );
+}

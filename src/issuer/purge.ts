@@ -1,0 +1,68 @@
+import type { PairFilter, PairTime } from "../store/pairs.js";
+import { invalid } from "../support/errors.js";
+import { by } from "./audit.js";
+import type { Principal } from "./authenticate.js";
+import { type Issuer, nowOf, requireStore } from "./issuer.js";
+import { endPairs } from "./revoke.js";
+
+export const PURGE_MODES = ["refresh", "access", "created", "all"] as const;
+
+const BATCH = 500;
+const MOST_LISTED = 1000;
+
+export interface PurgeRequest {
+  readonly mode: (typeof PURGE_MODES)[number];
+  readonly from?: number | undefined;
+  readonly to?: number | undefined;
+  readonly dryRun?: boolean | null | undefined;
+}
+
+/** For each mode: the time that a range applies to, and the time that must have passed. */
+const TIMES: Record<PurgeRequest["mode"], { ranged: PairTime; passed?: PairTime }> = {
+  refresh: { ranged: "refreshExpiresAt", passed: "endsAt" },
+  access: { ranged: "accessExpiresAt", passed: "accessExpiresAt" },
+  created: { ranged: "createdAt" },
+  all: { ranged: "createdAt" },
+};
+
+function filterFor({ mode, from, to }: PurgeRequest, now: number): PairFilter {
+  const hasRange = from !== undefined || to !== undefined;
+  if (mode === "created" && !hasRange) throw invalid("the mode created needs a range: from, to or both");
+  if (mode === "all" && hasRange) throw invalid("the mode all takes no range");
+  if (from !== undefined && to !== undefined && from > to) throw invalid("from is later than to");
+  const { ranged, passed } = TIMES[mode];
+  const times: [PairTime, ">=" | "<=", number][] = passed ? [[passed, "<=", now]] : [];
+  if (from !== undefined) times.push([ranged, ">=", from]);
+  if (to !== undefined) times.push([ranged, "<=", to]);
+  return { times };
+}
+
+/** Removes pairs and revokes those still alive. `ids` has the first thousand. */
+export async function purge(
+  issuer: Issuer,
+  caller: Principal,
+  request: PurgeRequest,
+): Promise<{ count: number; ids: string[] }> {
+  const { pairs } = requireStore(issuer, "purging");
+  const filter = filterFor(request, nowOf(issuer));
+  if (request.dryRun) {
+    const listed = await pairs.list(filter, 0, MOST_LISTED);
+    return { count: await pairs.count(filter), ids: listed.map(({ id }) => id) };
+  }
+  const ids: string[] = [];
+  let count = 0;
+  for (let more = true; more; ) {
+    const batch = await endPairs(issuer, caller, filter, BATCH);
+    if (ids.length < MOST_LISTED) ids.push(...batch);
+    count += batch.length;
+    // Short of full may only mean that a refresh took a pair out of the filter meanwhile.
+    more = batch.length > BATCH / 2;
+  }
+  issuer.observer.audit({
+    event: "changed",
+    what: "purge",
+    ...by(caller),
+    detail: `${request.mode}: ${count}`,
+  });
+  return { count, ids: ids.slice(0, MOST_LISTED) };
+}

@@ -1,0 +1,84 @@
+// The whole revoked set in memory, so that a check reads no database. The runtime calls `catchUp` on a timer.
+
+import type { RevocationTable } from "../../store/revocations.js";
+import { CLOCK_MARGIN } from "../../store/sweep.js";
+import { TaperError } from "../../support/errors.js";
+import type { Revocations } from "./revocations.js";
+
+const PAGE = 5000;
+
+export class RevocationMirror implements Revocations {
+  readonly #table: Pick<RevocationTable, "from">;
+  readonly #maxStalenessMs: number;
+  readonly #elapsedMs: () => number;
+  readonly #expiryById = new Map<string, number>();
+  #newest: { seq: number; id: string } | undefined;
+  #currentAtMs = Number.NEGATIVE_INFINITY;
+  #reading: Promise<void> = Promise.resolve();
+  #queued: Promise<void> | undefined;
+
+  constructor(table: Pick<RevocationTable, "from">, maxStaleness: number, elapsedMs: () => number) {
+    this.#table = table;
+    this.#maxStalenessMs = maxStaleness * 1000;
+    this.#elapsedMs = elapsedMs;
+  }
+
+  get size(): number {
+    return this.#expiryById.size;
+  }
+
+  get stalenessMs(): number {
+    return this.#elapsedMs() - this.#currentAtMs;
+  }
+
+  assertReady(): void {
+    if (this.stalenessMs <= this.#maxStalenessMs) return;
+    throw new TaperError(
+      "unavailable",
+      "revocations are stale: the store has been out of reach beyond maxStaleness",
+      {
+        retryAfter: 1,
+      },
+    );
+  }
+
+  anyRevoked(ids: readonly string[]): boolean {
+    this.assertReady();
+    return ids.some((id) => this.#expiryById.has(id));
+  }
+
+  /** A read already under way may have missed the caller's write, so callers share the next one. */
+  catchUp(): Promise<void> {
+    this.#queued ??= this.#reading.then(() => {
+      this.#queued = undefined;
+      const read = this.#read();
+      this.#reading = read.catch(() => {});
+      return read;
+    });
+    return this.#queued;
+  }
+
+  forgetExpired(now: number): void {
+    for (const [id, expiresAt] of this.#expiryById) {
+      if (expiresAt < now - CLOCK_MARGIN) this.#expiryById.delete(id);
+    }
+  }
+
+  async #read(): Promise<void> {
+    for (;;) {
+      const startedAtMs = this.#elapsedMs();
+      const rows = await this.#table.from(this.#newest?.seq ?? 0, PAGE);
+      // The newest row is read again as a bookmark. Without it the store was restored, and numbers repeat.
+      if (this.#newest && rows[0]?.id !== this.#newest.id) {
+        this.#newest = undefined;
+        continue;
+      }
+      for (const { id, expiresAt } of rows) this.#expiryById.set(id, expiresAt);
+      this.#newest = rows.at(-1);
+      if (rows.length < PAGE) {
+        this.#currentAtMs = startedAtMs;
+        return;
+      }
+    }
+  }
+}

@@ -1,0 +1,14 @@
+/** An instance's view of the revoked set. A token is dead when its own id or any in its lineage is in it. */
+export interface Revocations {
+  /** Throws when the view is too old to trust. */
+  anyRevoked(ids: readonly string[]): boolean | Promise<boolean>;
+  /** Resolves once the view holds every revocation committed before the call. */
+  catchUp(): Promise<void>;
+  /** Throws when checks would. */
+  assertReady(): void | Promise<void>;
+}
+
+/** For an instance with no store, where `isRevoked` can be answered from the settings alone. */
+export function fixedRevocations(isRevoked: (id: string) => boolean): Revocations {
+  return { anyRevoked: (ids) => ids.some(isRevoked), catchUp: async () => {}, assertReady: () => {} };
+}

@@ -1,0 +1,107 @@
+// Every revocation is committed to the store, and applied on this instance, before it is acknowledged.
+
+import { type QualifiedName, splitSubject, subjectOf } from "../access/names.js";
+import type { PairFilter } from "../store/pairs.js";
+import { CLOCK_MARGIN } from "../store/sweep.js";
+import { newId } from "../support/bytes.js";
+import { invalid, TaperError } from "../support/errors.js";
+import type { Token } from "../token/claims.js";
+import { type Actor, by } from "./audit.js";
+import { asHolder, authenticate, type Principal } from "./authenticate.js";
+import { assertAdminKey, assertAllowed, isSelf, mayDo, spendUse } from "./authorize.js";
+import type { Credentials, Origin } from "./credentials.js";
+import { type Issuer, nowOf, requireStore } from "./issuer.js";
+import { causeOfDeath, useNeedsKey } from "./token-checks.js";
+
+const PURPOSE = "revocation";
+
+/** Kept apart from single revocations, so that a child flooding those cannot block the remedy. */
+export function takeSweepingAllowance(issuer: Issuer, { grant }: Actor): void {
+  issuer.limits.revocations.take(`${grant.subject} sweeping`);
+}
+
+/** Gives the ids of the pairs that it ended, `limit` at most. */
+export async function endPairs(
+  issuer: Issuer,
+  actor: Actor,
+  filter: PairFilter,
+  limit = 1,
+): Promise<string[]> {
+  const ids = await requireStore(issuer, PURPOSE).pairs.end(filter, nowOf(issuer) - CLOCK_MARGIN, limit);
+  for (const target of ids) issuer.observer.audit({ event: "revoked", what: "pair", ...by(actor), target });
+  await issuer.revocations.catchUp();
+  return ids;
+}
+
+/** Either token of a pair ends the pair: logging out must not leave its refresh token alive. */
+export async function revokeToken(issuer: Issuer, actor: Actor, token: Token): Promise<void> {
+  const { revocations } = requireStore(issuer, PURPOSE);
+  issuer.limits.revocations.take(actor.grant.subject);
+  const { pair } = token.bindings;
+  if (pair !== undefined && token.depth === 0) await endPairs(issuer, actor, { id: pair });
+  await revocations.add({ id: token.id, expiresAt: token.expiresAt });
+  issuer.observer.audit({ event: "revoked", what: "token", ...by(actor), target: token.id });
+  await issuer.revocations.catchUp();
+}
+
+export async function logout(issuer: Issuer, caller: Principal): Promise<void> {
+  requireStore(issuer, PURPOSE);
+  if (!caller.token) throw invalid("there is no token to log out; present the token itself");
+  await revokeToken(issuer, caller, caller.token);
+}
+
+export async function revokeUser(issuer: Issuer, caller: Principal, user: QualifiedName): Promise<void> {
+  const { users } = requireStore(issuer, PURPOSE);
+  takeSweepingAllowance(issuer, caller);
+  const target = subjectOf(user);
+  if (!(await users.renewCredentials(user, newId())))
+    throw new TaperError("not_found", `there is no user ${target}`);
+  issuer.observer.audit({ event: "revoked", what: "user", ...by(caller), target });
+  await issuer.revocations.catchUp();
+}
+
+/** The token itself, an ancestor of it, the other half of its pair, or its user with a password. */
+function owns(caller: Principal, token: Token): boolean {
+  const own = caller.token;
+  if (!own) return isSelf(caller, splitSubject(token.subject));
+  const samePair =
+    own.depth === 0 && own.bindings.pair !== undefined && own.bindings.pair === token.bindings.pair;
+  return own.id === token.id || token.lineage.includes(own.id) || samePair;
+}
+
+async function revoker(
+  issuer: Issuer,
+  token: Token,
+  credentials: Credentials,
+  origin: Origin,
+): Promise<Principal> {
+  const path = `/tokens/${token.subject}`;
+  const { login, token: bearer, apiToken, apiKey } = credentials;
+  if (!login && bearer === undefined && apiToken === undefined) {
+    const key = apiKey === undefined ? undefined : await issuer.keys.check(apiKey, origin.address);
+    const alone = key?.rule && (await authenticate(issuer, credentials, origin));
+    if (alone && mayDo(alone, "DELETE", path)) return alone;
+    return asHolder(issuer, token, key, origin.address, useNeedsKey(issuer, token));
+  }
+  const caller = await authenticate(issuer, credentials, origin);
+  if (owns(caller, token)) return caller;
+  assertAdminKey(issuer, caller);
+  assertAllowed(caller, "DELETE", path);
+  await spendUse(issuer, caller.grant);
+  return caller;
+}
+
+/**
+ * With no login, having the token is the proof, and its bindings must be met.
+ * With one, the caller must own the token or have `delete` on its user's tokens.
+ */
+export async function revokePresented(
+  issuer: Issuer,
+  token: Token,
+  credentials: Credentials,
+  origin: Origin,
+): Promise<void> {
+  requireStore(issuer, PURPOSE);
+  const actor = await revoker(issuer, token, credentials, origin);
+  if (!(await causeOfDeath(issuer, token))) await revokeToken(issuer, actor, token);
+}

@@ -1,0 +1,179 @@
+// Service tokens are judged by users' ordinary rules, and descend from whoever asked for them.
+
+import { decide } from "../../access/decide.js";
+import { parseEntry } from "../../access/entry.js";
+import { beyondRule } from "../../access/excess.js";
+import { parseUserName, type QualifiedName, subjectOf } from "../../access/names.js";
+import { narrow, type Timing } from "../../access/narrow.js";
+import { parseRule, type Rule } from "../../access/rule.js";
+import type { ServiceTokenRow } from "../../store/tables.js";
+import { fingerprint, newId } from "../../support/bytes.js";
+import { naming } from "../../support/errors.js";
+import type { Principal } from "../authenticate.js";
+import { organizationOf } from "../authorize.js";
+import { type Issuer, requireStore, timingOf } from "../issuer.js";
+import { refusalOf } from "../token-checks.js";
+import { encryptFor, findProviderKeys } from "./provider-keys.js";
+import { signingKeyOf } from "./signing-key.js";
+import { type Description, isSigned, tokenText } from "./variants.js";
+import { type Item, LOCAL_CLOUD, TYPE_BY_VARIANT } from "./vocabulary.js";
+
+export const SERVICE_TOKENS = "a service token";
+
+export interface Generated {
+  readonly row: ServiceTokenRow;
+  readonly token: string;
+}
+
+export interface Rejection {
+  readonly index: number;
+  readonly item: Item;
+  readonly reason: string;
+}
+
+function consumerOf({ consumerCloud, consumer }: Item, localCloud: string): QualifiedName {
+  return {
+    organization: consumerCloud === LOCAL_CLOUD ? localCloud : consumerCloud.replace("|", "."),
+    name: consumer,
+  };
+}
+
+/** The resource on which the consumer needs `read`. With no scope, that is all of the target. */
+function resourceOf({ targetType, provider, target, scope }: Item, localCloud: string): string {
+  return `/${targetType === "EVENT_TYPE" ? "events" : "services"}/${localCloud}/${provider}/${target}/${scope ?? "*"}`;
+}
+
+function mayConsume(rule: Rule, resource: string): boolean {
+  if (!resource.endsWith("*")) return decide(rule, { method: "GET", path: resource }).allowed;
+  return !beyondRule({ allow: [parseEntry(`read:${resource}`, "allow")], deny: [] }, rule);
+}
+
+function describe(
+  issuer: Issuer,
+  caller: Principal,
+  item: Item,
+  timing: Timing,
+  credentialId?: string,
+): Description {
+  const organization = organizationOf(caller);
+  const counted = item.tokenVariant === "USAGE_LIMITED_TOKEN_AUTH";
+  const wish = { expiresAtTime: item.expiresAt, expiresIn: counted ? timing.maxLifetime : undefined };
+  const { expiresAt, lineage } = narrow(caller.grant, wish, timing);
+  return {
+    reference: newId(),
+    organization,
+    requester: caller.grant.subject.slice(organization.length + 1),
+    tokenType: TYPE_BY_VARIANT[item.tokenVariant],
+    variant: item.tokenVariant,
+    consumerCloud: item.consumerCloud,
+    consumerOrganization: consumerOf(item, organization).organization,
+    consumer: item.consumer,
+    provider: item.provider,
+    targetType: item.targetType,
+    target: item.target,
+    scope: item.scope ?? null,
+    lineage: JSON.stringify(credentialId ? [credentialId, ...lineage] : lineage),
+    usageLimit: counted ? (item.usageLimit ?? issuer.settings.serviceTokenUsageLimit) : null,
+    createdAt: timing.now,
+    expiresAt,
+  };
+}
+
+async function produce(
+  issuer: Issuer,
+  caller: Principal,
+  tokens: readonly Description[],
+): Promise<Generated[]> {
+  const selfContained = tokens.filter(({ tokenType }) => tokenType === "SELF_CONTAINED_TOKEN");
+  const keys = await findProviderKeys(
+    issuer,
+    caller,
+    selfContained.map(({ provider }) => provider),
+  );
+  const signer = selfContained.some(({ variant }) => isSigned(variant))
+    ? { issuer: issuer.url ?? "taper", key: await signingKeyOf(issuer) }
+    : undefined;
+  const generated = await Promise.all(
+    tokens.map(async (description) => {
+      const plain = await tokenText(description, signer);
+      const key = description.tokenType === "SELF_CONTAINED_TOKEN" && keys.get(description.provider);
+      const token = key ? await encryptFor(key, plain) : plain;
+      return { row: { ...description, hash: fingerprint(token) }, token };
+    }),
+  );
+  await requireStore(issuer, SERVICE_TOKENS).serviceTokens.create(generated.map(({ row }) => row));
+  for (const row of tokens) {
+    issuer.observer.audit({
+      event: "issued",
+      what: "service",
+      subject: caller.grant.subject,
+      tokenId: row.reference,
+      parentId: caller.grant.id,
+      address: caller.address?.text,
+      target: `${row.consumerOrganization}/${row.consumer}`,
+      expiresAt: row.expiresAt,
+    });
+  }
+  return generated;
+}
+
+/** Stores all that are permitted or none. `unbound` skips the consumers' rules. */
+export async function generateForConsumers(
+  issuer: Issuer,
+  caller: Principal,
+  items: readonly Item[],
+  unbound: boolean,
+): Promise<{ generated: Generated[]; rejected: Rejection[] }> {
+  const localCloud = organizationOf(caller);
+  const timing = timingOf(issuer, issuer.settings.serviceTokenLifetime);
+  const { users } = requireStore(issuer, SERVICE_TOKENS);
+  const consumers = await users.findMany(items.map((item) => consumerOf(item, localCloud)));
+  const permitted: Description[] = [];
+  const rejected: Rejection[] = [];
+  for (const [index, item] of items.entries()) {
+    const subject = subjectOf(consumerOf(item, localCloud));
+    const consumer = consumers.get(subject);
+    const description = naming(`list[${index}]`, () =>
+      describe(issuer, caller, item, timing, consumer?.credentialId),
+    );
+    const resource = resourceOf(item, localCloud);
+    if (unbound || (consumer && mayConsume(parseRule(consumer.accessRule), resource)))
+      permitted.push(description);
+    // One reason for both cases, so that it tells nothing of another organisation's users.
+    else
+      rejected.push({
+        index,
+        item,
+        reason: `${subject} is not a user whose rule allows read on ${resource}`,
+      });
+  }
+  return { generated: await produce(issuer, caller, permitted), rejected };
+}
+
+/** The caller is the consumer, and is judged by the credential that it presented. */
+export async function generateForSelf(
+  issuer: Issuer,
+  caller: Principal,
+  request: Omit<Item, "consumer" | "consumerCloud">,
+): Promise<Generated> {
+  requireStore(issuer, SERVICE_TOKENS);
+  const { grant, token } = caller;
+  const user = parseUserName(grant.subject);
+  if (!user)
+    throw refusalOf(grant, "denied", "an API key alone is no consumer; log in as the consumer's user");
+  if (token?.kind === "access" && grant.bindings.ip !== undefined) {
+    throw refusalOf(
+      grant,
+      "denied",
+      "a token bound to an address cannot obtain a service token, which has no binding",
+    );
+  }
+  const item = { ...request, consumer: user.name, consumerCloud: LOCAL_CLOUD };
+  const resource = resourceOf(item, user.organization);
+  if (!mayConsume(grant.rule, resource)) {
+    throw refusalOf(grant, "denied", `the caller's rule does not allow read on ${resource}`);
+  }
+  const description = describe(issuer, caller, item, timingOf(issuer, issuer.settings.serviceTokenLifetime));
+  issuer.limits.storedTokens.take(grant.subject);
+  return (await produce(issuer, caller, [description]))[0] as Generated;
+}

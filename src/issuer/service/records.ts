@@ -1,0 +1,67 @@
+// What can be done with a service token once it exists: verify, list and revoke.
+
+import type { CountedServiceToken, ServiceTokenQuery } from "../../store/service-tokens.js";
+import type { ServiceTokenRow } from "../../store/tables.js";
+import { fingerprint } from "../../support/bytes.js";
+import { invalid } from "../../support/errors.js";
+import { by } from "../audit.js";
+import type { Principal } from "../authenticate.js";
+import { organizationOf } from "../authorize.js";
+import { type Issuer, nowOf, requireStore } from "../issuer.js";
+import { SERVICE_TOKENS } from "./generate.js";
+import { looksSelfContained } from "./variants.js";
+
+export const STATUSES = ["OK", "EXPIRED", "USED_UP", "REVOKED"] as const;
+
+export interface ServiceTokenRecord extends CountedServiceToken {
+  readonly status: (typeof STATUSES)[number];
+}
+
+function lineageOf(row: ServiceTokenRow): string[] {
+  return JSON.parse(row.lineage);
+}
+
+/** The record, if the caller is the token's provider and the token is alive. Only then is a use spent. */
+export async function verifyServiceToken(
+  issuer: Issuer,
+  caller: Principal,
+  text: string,
+): Promise<ServiceTokenRow | undefined> {
+  const { serviceTokens, counters } = requireStore(issuer, SERVICE_TOKENS);
+  const row = await serviceTokens.findByHash(fingerprint(text));
+  if (row ? row.tokenType === "SELF_CONTAINED_TOKEN" : looksSelfContained(text)) {
+    throw invalid("a self-contained token is checked by its provider, not here");
+  }
+  if (!row || caller.grant.subject !== `${row.organization}/${row.provider}`) return undefined;
+  if (row.expiresAt <= nowOf(issuer) || (await issuer.revocations.anyRevoked(lineageOf(row))))
+    return undefined;
+  return row.usageLimit === null || (await counters.spend(row.reference)) ? row : undefined;
+}
+
+export async function queryServiceTokens(
+  issuer: Issuer,
+  caller: Principal,
+  query: Omit<ServiceTokenQuery, "organization">,
+): Promise<{ records: ServiceTokenRecord[]; count: number }> {
+  const { serviceTokens, revocations } = requireStore(issuer, SERVICE_TOKENS);
+  const { page, count } = await serviceTokens.query({ ...query, organization: organizationOf(caller) });
+  const revoked = new Set(await revocations.revokedAmong([...new Set(page.flatMap(lineageOf))]));
+  const now = nowOf(issuer);
+  const statusOf = (row: CountedServiceToken): ServiceTokenRecord["status"] => {
+    if (lineageOf(row).some((id) => revoked.has(id))) return "REVOKED";
+    if (row.expiresAt <= now) return "EXPIRED";
+    return row.usesLeft === 0 ? "USED_UP" : "OK";
+  };
+  return { records: page.map((row) => ({ ...row, status: statusOf(row) })), count };
+}
+
+export async function revokeServiceTokens(
+  issuer: Issuer,
+  caller: Principal,
+  references: readonly string[],
+): Promise<void> {
+  const { serviceTokens } = requireStore(issuer, SERVICE_TOKENS);
+  for (const target of await serviceTokens.remove(organizationOf(caller), references)) {
+    issuer.observer.audit({ event: "revoked", what: "service", ...by(caller), target });
+  }
+}

@@ -1,0 +1,47 @@
+// The RSA key that signs service JWTs. It is made on first need, and is the same for every instance on a store.
+
+import { calculateJwkThumbprint, exportJWK, generateKeyPair, importJWK, type JWK } from "jose";
+import { toBase64 } from "../../support/bytes.js";
+import { type Issuer, requireStore } from "../issuer.js";
+import { vaultOf } from "./vault.js";
+
+const LABEL = "the issuer";
+
+export interface SigningKey {
+  /** Names no `alg`, since it serves two. */
+  readonly publicJwk: { kty: string; n: string; e: string; kid: string; use: string };
+  /** Base64. */
+  readonly spki: string;
+  readonly RS256: CryptoKey;
+  readonly RS512: CryptoKey;
+}
+
+const loaded = new WeakMap<Issuer, SigningKey>();
+
+async function privateJwk(issuer: Issuer): Promise<JWK> {
+  const { facts } = requireStore(issuer, "the RSA key");
+  const vault = vaultOf(issuer);
+  const stored = await facts.get("signingKey");
+  if (stored) return vault.open(LABEL, stored);
+  const { privateKey } = await generateKeyPair("RS256", { modulusLength: 2048, extractable: true });
+  return vault.open(
+    LABEL,
+    await facts.settle("signingKey", await vault.seal(LABEL, await exportJWK(privateKey))),
+  );
+}
+
+export async function signingKeyOf(issuer: Issuer): Promise<SigningKey> {
+  const known = loaded.get(issuer);
+  if (known) return known;
+  const { alg: _, ...jwk } = await privateJwk(issuer);
+  const bare = { kty: "RSA", n: jwk.n ?? "", e: jwk.e ?? "" };
+  const publicKey = (await importJWK(bare, "RS256", { extractable: true })) as CryptoKey;
+  const key: SigningKey = {
+    publicJwk: { ...bare, kid: await calculateJwkThumbprint(bare), use: "sig" },
+    spki: toBase64(new Uint8Array(await crypto.subtle.exportKey("spki", publicKey))),
+    RS256: (await importJWK(jwk, "RS256")) as CryptoKey,
+    RS512: (await importJWK(jwk, "RS512")) as CryptoKey,
+  };
+  loaded.set(issuer, key);
+  return key;
+}

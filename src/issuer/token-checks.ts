@@ -1,0 +1,75 @@
+// What stands between an opened token and its use: expiry, revocation, address and API key.
+
+import { type Address, describeAddress, isWithin } from "../access/address.js";
+import { splitSubject } from "../access/names.js";
+import { type Grant, idsOf } from "../access/narrow.js";
+import { formatInstant } from "../access/time.js";
+import { type Cause, TaperError } from "../support/errors.js";
+import type { Token } from "../token/claims.js";
+import { involving } from "./audit.js";
+import { type Issuer, nowOf } from "./issuer.js";
+import type { CheckedKey } from "./key-checker.js";
+
+export function refusalOf(grant: Grant, code: Cause, message: string): TaperError {
+  return new TaperError(code, message, { involved: involving(grant) });
+}
+
+export function openToken({ tokens }: Issuer, text: string): Promise<Token> {
+  if (!tokens) throw new TaperError("invalid_token", "tokens are off here; log in with a password");
+  return tokens.open(text);
+}
+
+/** Undefined for text that is not a token of this service. */
+export async function tryOpen({ tokens }: Issuer, text: string): Promise<Token | undefined> {
+  return tokens?.open(text).catch(() => undefined);
+}
+
+/** Why the token is dead, if it is. `iat` is not compared, so a clock that is behind refuses nothing. */
+export async function causeOfDeath(issuer: Issuer, token: Token): Promise<TaperError | undefined> {
+  if (token.expiresAt <= nowOf(issuer)) {
+    return refusalOf(token, "expired_token", `the token expired at ${formatInstant(token.expiresAt)}`);
+  }
+  const revoked = await issuer.revocations.anyRevoked(idsOf(token));
+  return revoked ? refusalOf(token, "revoked_token", "the token has been revoked") : undefined;
+}
+
+export function checkAddress(token: Token, address: Address | undefined): void {
+  const { ip, networks } = token.bindings;
+  if ((ip !== undefined && ip !== address?.text) || (networks && !isWithin(address, networks))) {
+    throw refusalOf(token, "wrong_address", `the token is not accepted from ${describeAddress(address)}`);
+  }
+}
+
+/** Sealed into the token, so that a guard needs no setting; and asked of the setting, so that tightening it bites. */
+export function useNeedsKey({ settings }: Issuer, { bindings }: Token): boolean {
+  return (
+    bindings.keyRequired === true || (bindings.pair !== undefined && settings.requireApiKey === "ALWAYS")
+  );
+}
+
+/** `grant` as used with `key`: whatever it goes on to obtain is tied to that key and its addresses. */
+export async function withKey(issuer: Issuer, grant: Grant, key: CheckedKey): Promise<Grant> {
+  if (grant.bindings.key === key.id) return grant;
+  if (grant.bindings.key !== undefined) {
+    throw refusalOf(grant, "bad_api_key", "the token was obtained with another API key");
+  }
+  const user = splitSubject(grant.subject);
+  if (user.organization !== key.organization) {
+    throw refusalOf(grant, "bad_api_key", "the API key belongs to another organisation");
+  }
+  if (key.groups.length > 0) {
+    const groups = (await issuer.users.find(user))?.groups ?? [];
+    if (!key.groups.some((group) => groups.includes(group))) {
+      throw refusalOf(grant, "bad_api_key", "the user is in none of the API key's groups");
+    }
+  }
+  return {
+    ...grant,
+    lineage: grant.lineage.toSpliced(1, 0, key.id),
+    bindings: { ...grant.bindings, key: key.id, networks: key.networks },
+  };
+}
+
+export function keyMissing(grant: Grant, action: string): TaperError {
+  return refusalOf(grant, "api_key_required", `${action} needs an API key in X-Api-Key`);
+}

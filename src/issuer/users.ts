@@ -1,0 +1,154 @@
+// Nobody creates, changes or deletes a user who has, or would have, rights beyond their own.
+
+import { parseEntry } from "../access/entry.js";
+import { beyondAllowList, beyondRule } from "../access/excess.js";
+import { type QualifiedName, subjectOf } from "../access/names.js";
+import { formatRule, NO_RIGHTS, parseRule, type Rule } from "../access/rule.js";
+import type { User } from "../store/users.js";
+import { newId } from "../support/bytes.js";
+import { invalid, TaperError } from "../support/errors.js";
+import { hashPassword } from "../support/password-hash.js";
+import { by } from "./audit.js";
+import type { Principal } from "./authenticate.js";
+import { mayDo } from "./authorize.js";
+import { type Issuer, requireStore } from "./issuer.js";
+import { takeSweepingAllowance } from "./revoke.js";
+import { refusalOf } from "./token-checks.js";
+
+export const CHANGING_USERS = "changing a user";
+
+/** What is left out stays as it is. */
+export interface UserChange {
+  readonly password?: string | undefined;
+  readonly accessRule?: Rule | undefined;
+  readonly groups?: readonly string[] | undefined;
+  readonly resourceVersion?: string | undefined;
+  readonly allowCrossOrganizationAccess: boolean;
+}
+
+export async function getUser(issuer: Issuer, name: QualifiedName): Promise<User> {
+  const user = await issuer.users.find(name);
+  if (!user) throw new TaperError("not_found", `there is no user ${subjectOf(name)}`);
+  return user;
+}
+
+export function assertWithinOwnRights({ grant }: Principal, rule: Rule, whose: string): void {
+  const excess = beyondRule(rule, grant.rule);
+  if (excess) throw refusalOf(grant, "too_wide", `${whose} goes beyond the caller's own rights: ${excess}`);
+}
+
+export function assertMayChange(caller: Principal, user: User): void {
+  assertWithinOwnRights(caller, parseRule(user.accessRule), `the rule of ${subjectOf(user)}`);
+}
+
+function stale(user: QualifiedName, why: string): TaperError {
+  return new TaperError("stale_version", `${subjectOf(user)} ${why}`);
+}
+
+function checkChange(
+  caller: Principal,
+  { organization }: QualifiedName,
+  change: UserChange,
+  current?: User,
+): void {
+  const { accessRule, groups } = change;
+  if (accessRule) assertWithinOwnRights(caller, accessRule, "accessRule");
+  if (accessRule && !change.allowCrossOrganizationAccess) {
+    const granted = current ? parseRule(current.accessRule).allow : [];
+    const outside = beyondAllowList(accessRule.allow, [
+      parseEntry(`all:${organization}`, "allow"),
+      ...granted,
+    ]);
+    if (outside) {
+      throw invalid(`rights outside ${organization} need ?allowCrossOrganizationAccess=true: ${outside}`);
+    }
+  }
+  const regrouped = groups && groups.toSorted().join() !== (current?.groups ?? []).toSorted().join();
+  if (regrouped && !mayDo(caller, "PUT", `/apikeys/${organization}`)) {
+    throw refusalOf(caller.grant, "denied", `changing groups needs write on /apikeys/${organization}`);
+  }
+}
+
+async function createUser(
+  issuer: Issuer,
+  caller: Principal,
+  name: QualifiedName,
+  change: UserChange,
+): Promise<User> {
+  if (change.resourceVersion !== undefined)
+    throw stale(name, "does not exist; leave out resourceVersion to create it");
+  if (change.password === undefined) throw invalid("password: a new user needs one");
+  checkChange(caller, name, change);
+  const user: User = {
+    ...name,
+    passwordHash: await hashPassword(issuer.argon2id, change.password),
+    accessRule: formatRule(change.accessRule ?? NO_RIGHTS),
+    groups: change.groups ?? [],
+    credentialId: newId(),
+    resourceVersion: newId(),
+  };
+  if (!(await requireStore(issuer, CHANGING_USERS).users.create(user))) {
+    throw new TaperError(
+      "conflict",
+      `${subjectOf(name)} is taken, or differs only in case from a name that is`,
+    );
+  }
+  issuer.observer.audit({ event: "changed", what: "user_created", ...by(caller), target: subjectOf(name) });
+  return user;
+}
+
+export async function updateUser(
+  issuer: Issuer,
+  caller: Principal,
+  current: User,
+  change: UserChange,
+): Promise<User> {
+  assertMayChange(caller, current);
+  if (change.resourceVersion !== current.resourceVersion) {
+    throw stale(current, "exists; to update it, send its current resourceVersion");
+  }
+  checkChange(caller, current, change, current);
+  const { password, groups = current.groups } = change;
+  const accessRule = change.accessRule ? formatRule(change.accessRule) : current.accessRule;
+  const same = JSON.stringify([accessRule, groups]) === JSON.stringify([current.accessRule, current.groups]);
+  if (same && password === undefined) return current;
+
+  takeSweepingAllowance(issuer, caller);
+  const passwordHash =
+    password === undefined ? current.passwordHash : await hashPassword(issuer.argon2id, password);
+  const user = {
+    ...current,
+    passwordHash,
+    accessRule,
+    groups,
+    credentialId: newId(),
+    resourceVersion: newId(),
+  };
+  if (!(await requireStore(issuer, CHANGING_USERS).users.replace(user, current.resourceVersion))) {
+    throw stale(current, "was changed meanwhile");
+  }
+  issuer.observer.audit({ event: "changed", what: "user_updated", ...by(caller), target: subjectOf(user) });
+  await issuer.revocations.catchUp();
+  return user;
+}
+
+export async function putUser(
+  issuer: Issuer,
+  caller: Principal,
+  name: QualifiedName,
+  change: UserChange,
+): Promise<{ user: User; created: boolean }> {
+  const current = await issuer.users.find(name);
+  if (current) return { user: await updateUser(issuer, caller, current, change), created: false };
+  return { user: await createUser(issuer, caller, name, change), created: true };
+}
+
+export async function deleteUser(issuer: Issuer, caller: Principal, name: QualifiedName): Promise<void> {
+  const { users } = requireStore(issuer, CHANGING_USERS);
+  const current = await getUser(issuer, name);
+  assertMayChange(caller, current);
+  takeSweepingAllowance(issuer, caller);
+  if (!(await users.remove(name, current.resourceVersion))) throw stale(name, "was changed meanwhile");
+  issuer.observer.audit({ event: "changed", what: "user_deleted", ...by(caller), target: subjectOf(name) });
+  await issuer.revocations.catchUp();
+}
