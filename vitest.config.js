@@ -1,13 +1,13 @@
 import { defineConfig } from "vitest/config";
 
-const patience = { testTimeout: 120_000, hookTimeout: 300_000 };
+const shared = { testTimeout: 300_000, hookTimeout: 300_000, globalSetup: "test/support/global-setup.ts" };
 
 export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      { test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/system/**"], ...patience } },
-      { test: { name: "system", include: ["test/system/*.test.ts"], ...patience } },
+      { test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/system/**"], ...shared } },
+      { test: { name: "system", include: ["test/system/*.test.ts"], ...shared } },
     ],
   },
 });

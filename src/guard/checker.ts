@@ -1,0 +1,16 @@
+import type { AccessRequest } from "../access/decide.js";
+import type { CredentialHeaders, Origin } from "../issuer/credentials.js";
+import type { Principal } from "./types.js";
+
+export interface Admission {
+  readonly principal: Principal;
+  /** To be sent back in X-Api-Token. */
+  readonly apiToken: string | undefined;
+}
+
+/** Authenticates and decides. It throws unless the request is allowed. */
+export type Checker = (
+  headers: CredentialHeaders,
+  origin: Origin,
+  request: AccessRequest,
+) => Promise<Admission>;

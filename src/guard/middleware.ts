@@ -1,0 +1,76 @@
+// The guard in the shapes of Hono and of Connect.
+
+import type { Context, MiddlewareHandler } from "hono";
+import type { AccessRequest } from "../access/decide.js";
+import type { PeerOf, RequestHead } from "../http/incoming.js";
+import { type Reply, toResponse } from "../http/reply.js";
+import type { Admission } from "./checker.js";
+import type { ConnectRequest, ConnectResponse, GuardEnv, MiddlewareOptions } from "./types.js";
+
+/** Gives the admission, or the reply that refuses. */
+export type Gate = (head: RequestHead, request: AccessRequest) => Promise<Admission | Reply>;
+
+export type ConnectMiddleware<Request> = (
+  request: Request,
+  response: ConnectResponse,
+  next: (error?: unknown) => void,
+) => void;
+
+export function honoMiddleware(
+  gate: Gate,
+  runtimePeer: PeerOf,
+  options: MiddlewareOptions<Context> = {},
+): MiddlewareHandler<GuardEnv> {
+  const { sla, peerAddress = runtimePeer } = options;
+  return async (context, next) => {
+    const { req } = context;
+    // The path as Hono's router got it, before any decoding.
+    const path = req.url.slice(req.url.indexOf("/", req.url.indexOf("//") + 2));
+    const head = { header: (name: string) => req.header(name), peer: peerAddress(context) };
+    const outcome = await gate(head, { method: req.method, path, sla: await sla?.(context) });
+    if ("status" in outcome) return toResponse(outcome);
+    context.set("principal", outcome.principal);
+    await next();
+    if (outcome.apiToken !== undefined) {
+      context.header("x-api-token", outcome.apiToken);
+      // A shared cache would hand the token to the next client.
+      context.header("cache-control", "no-store");
+    }
+  };
+}
+
+export function connectMiddleware<Request extends ConnectRequest>(
+  gate: Gate,
+  { sla, peerAddress = ({ socket }) => socket.remoteAddress }: MiddlewareOptions<Request> = {},
+): ConnectMiddleware<Request> {
+  async function admit(request: Request, response: ConnectResponse): Promise<boolean> {
+    const head = { header: (name: string) => request.headers[name]?.toString(), peer: peerAddress(request) };
+    // `url` has lost the prefix under which the middleware is mounted.
+    const path = request.originalUrl ?? request.url ?? "";
+    const outcome = await gate(head, { method: request.method ?? "", path, sla: await sla?.(request) });
+    if ("status" in outcome) {
+      response.statusCode = outcome.status;
+      for (const [name, value] of Object.entries(outcome.headers)) response.setHeader(name, value);
+      response.end(outcome.body ?? undefined);
+      return false;
+    }
+    request.principal = outcome.principal;
+    if (outcome.apiToken !== undefined) {
+      response.setHeader("x-api-token", outcome.apiToken);
+      response.setHeader("cache-control", "no-store");
+    }
+    return true;
+  }
+
+  return (request, response, next) => {
+    // Never next(error): under plain node:http, `next` is often the handler itself, which would then run.
+    admit(request, response).then(
+      (admitted) => admitted && next(),
+      (error: unknown) => {
+        console.error("taper: a guard callback failed", error);
+        response.statusCode = 500;
+        response.end();
+      },
+    );
+  };
+}

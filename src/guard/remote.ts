@@ -1,0 +1,77 @@
+// Asks Taper. Anything but a clear yes is a refusal.
+
+import { LRUCache } from "lru-cache";
+import * as z from "zod";
+import { identitySchema } from "../issuer/identity.js";
+import type { Clock } from "../issuer/issuer.js";
+import { fingerprint } from "../support/bytes.js";
+import { TaperError } from "../support/errors.js";
+import type { Admission, Checker } from "./checker.js";
+
+export interface Remote {
+  readonly url: string;
+  readonly timeoutMs: number;
+  readonly clock: Clock;
+  readonly fetch: (url: string, init: RequestInit) => Promise<Response>;
+}
+
+const verdictSchema = z.object({
+  allowed: z.boolean(),
+  reason: z.string(),
+  principal: identitySchema,
+  cacheMs: z.number(),
+});
+const refusalSchema = z.object({ detail: z.string() });
+
+async function ask(
+  remote: Remote,
+  headers: Record<string, string>,
+  body: string,
+): Promise<Admission & { cacheMs: number }> {
+  const { fetch, url, timeoutMs } = remote;
+  // A redirect would take the client's credentials along.
+  const response = await fetch(`${url}/guard`, {
+    method: "POST",
+    headers,
+    body,
+    redirect: "manual",
+    signal: AbortSignal.timeout(timeoutMs),
+  });
+  const answer: unknown = await response.json();
+  if (response.status === 401) throw new TaperError("bad_credentials", refusalSchema.parse(answer).detail);
+  if (response.status === 429) {
+    const retryAfter = Number(response.headers.get("retry-after"));
+    throw new TaperError("throttled", refusalSchema.parse(answer).detail, { retryAfter });
+  }
+  if (response.status !== 200) throw new Error(`Taper answered ${response.status}`);
+  const { allowed, reason, principal, cacheMs } = verdictSchema.parse(answer);
+  if (!allowed) throw new TaperError("denied", reason);
+  return { principal, cacheMs, apiToken: response.headers.get("x-api-token") ?? undefined };
+}
+
+export function remoteChecker(remote: Remote): Checker {
+  const admitted = new LRUCache<string, { admission: Admission; untilMs: number }>({ max: 5000 });
+  return async ({ authorization, apiKey, apiToken }, { address }, request) => {
+    const relayed = Object.entries({ authorization, "x-api-key": apiKey, "x-api-token": apiToken });
+    const headers = Object.fromEntries(
+      relayed.filter((header): header is [string, string] => header[1] !== undefined),
+    );
+    const body = JSON.stringify({ ...request, address: address?.text });
+    const key = fingerprint(JSON.stringify(headers) + body);
+    const askedAtMs = remote.clock.elapsed();
+    const known = admitted.get(key);
+    // Copied, so that a handler that changes its principal changes no other request's.
+    if (known && askedAtMs < known.untilMs) return structuredClone(known.admission);
+
+    const { cacheMs, ...admission } = await ask(remote, headers, body).catch((cause: unknown) => {
+      if (cause instanceof TaperError) throw cause;
+      throw new TaperError("unavailable", "Taper gave no verdict, so the request is refused", {
+        cause,
+        retryAfter: 1,
+      });
+    });
+    if (cacheMs > 0)
+      admitted.set(key, { admission: structuredClone(admission), untilMs: askedAtMs + cacheMs });
+    return admission;
+  };
+}

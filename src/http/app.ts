@@ -1,0 +1,116 @@
+import { type Context, Hono } from "hono";
+import { cors } from "hono/cors";
+import type { Issuer } from "../issuer/issuer.js";
+import { asTaperError, TaperError } from "../support/errors.js";
+import { Call } from "./call.js";
+import { arrowheadErrors, type ErrorStyle, taperErrors } from "./errors.js";
+import type { Transport } from "./incoming.js";
+import { openApiRoute } from "./openapi.js";
+import { type Reply, toResponse } from "./reply.js";
+import type { Route } from "./route.js";
+import { apiKeyRoutes } from "./routes/api-keys.js";
+import { decisionRoutes } from "./routes/decisions.js";
+import { loginRoutes } from "./routes/login.js";
+import { oauthRoutes } from "./routes/oauth.js";
+import { serviceManagementRoutes } from "./routes/service-management.js";
+import { serviceSelfRoutes } from "./routes/service-self.js";
+import { statusRoutes } from "./routes/status.js";
+import { tokenRoutes } from "./routes/tokens.js";
+import { userRoutes } from "./routes/users.js";
+
+const API: readonly Route[] = [
+  ...loginRoutes,
+  ...decisionRoutes,
+  ...userRoutes,
+  ...apiKeyRoutes,
+  ...tokenRoutes,
+  ...serviceManagementRoutes,
+  ...serviceSelfRoutes,
+  ...oauthRoutes,
+  ...statusRoutes,
+];
+
+const ROUTES: readonly Route[] = [...API, openApiRoute(API)];
+
+interface Endpoint {
+  /** One of a fixed set, which keeps callers' text out of logs and metric labels. */
+  readonly label: string;
+  readonly errors: ErrorStyle;
+  readonly run: Route["run"];
+}
+
+function refusing(label: string, errors: ErrorStyle, error: TaperError, headers = {}): Endpoint {
+  return {
+    label,
+    errors,
+    run(call) {
+      call.refused(error);
+      const reply = errors.render(error, label);
+      return { ...reply, headers: { ...reply.headers, ...headers } };
+    },
+  };
+}
+
+/** Picks among the routes of one path. */
+function byMethod(path: string): (method: string) => Endpoint {
+  const routes = ROUTES.filter((route) => route.path === path);
+  const endpoints = new Map(
+    routes.map(({ method, errors = taperErrors, run }) => [
+      method as string,
+      { label: `${method} ${path}`, errors, run },
+    ]),
+  );
+  const allow = [...endpoints.keys()].join(", ");
+  const wrongMethod = new TaperError("wrong_method", `this path takes ${allow}`);
+  const otherwise =
+    endpoints.get("ANY") ??
+    refusing(`OTHER ${path}`, routes[0]?.errors ?? taperErrors, wrongMethod, { allow });
+  return (method) => endpoints.get(method === "HEAD" ? "GET" : method) ?? otherwise;
+}
+
+function admitBrowsers(app: Hono, paths: readonly string[], origins: readonly string[]): void {
+  const middleware = cors({
+    origin: origins.includes("*") ? "*" : [...origins],
+    allowHeaders: ["Authorization", "Content-Type", "X-Api-Key", "X-Api-Token"],
+    exposeHeaders: ["X-Api-Token", "Retry-After", "WWW-Authenticate"],
+    maxAge: 600,
+  });
+  // A proxy would take the 204 of a preflight for permission.
+  for (const path of paths.filter((path) => path !== "/forward")) app.use(path, middleware);
+}
+
+export function buildApp(issuer: Issuer, transport: Transport): Hono {
+  const { observer, clock, settings } = issuer;
+
+  async function answer(context: Context, { label, errors, run }: Endpoint): Promise<Response> {
+    const startedAtMs = clock.elapsed();
+    const call = new Call(issuer, context, transport(context), label);
+    let reply: Reply;
+    try {
+      reply = await run(call);
+    } catch (thrown) {
+      const error = asTaperError(thrown);
+      if (error.cause !== undefined) observer.fault(error);
+      call.refused(error);
+      reply = errors.render(error, label);
+    }
+    observer.request?.(label, reply.status, clock.elapsed() - startedAtMs);
+    return toResponse(reply);
+  }
+
+  const app = new Hono({ strict: false });
+  const paths = [...new Set(ROUTES.map(({ path }) => path))];
+  if (settings.corsOrigins.length > 0) admitBrowsers(app, paths, settings.corsOrigins);
+  for (const path of paths) {
+    const pick = byMethod(path);
+    // One handler for a path and no middleware: Hono then calls it directly.
+    app.all(path, (context) => answer(context, pick(context.req.method)));
+  }
+
+  const unknown = new TaperError("unknown_route", "there is no such route; GET /openapi lists them");
+  app.notFound((context) => {
+    const errors = context.req.path.startsWith("/consumerauthorization/") ? arrowheadErrors : taperErrors;
+    return answer(context, refusing("unknown", errors, unknown));
+  });
+  return app;
+}

@@ -1,0 +1,134 @@
+// Arrowhead 5's JSON. Its clients send null, or an empty string, for what they leave out.
+
+import * as z from "zod";
+import { parseInstant } from "../access/time.js";
+import { checkKeyLength } from "../issuer/service/provider-keys.js";
+import {
+  ALGORITHMS,
+  LOCAL_CLOUD,
+  TARGET_TYPES,
+  TOKEN_TYPES,
+  VARIANTS,
+} from "../issuer/service/vocabulary.js";
+import { invalid } from "../support/errors.js";
+import { fields, plainText, strings, via } from "../support/schema.js";
+import { quote } from "../support/text.js";
+import { usageLimitSchema } from "./schemas.js";
+
+export const MOST_ITEMS = 1000;
+
+function named(pattern: RegExp, style: string): z.ZodString {
+  return z.string().trim().max(63, "is longer than 63 characters").regex(pattern, `must be ${style}`);
+}
+
+export const systemName = named(/^[A-Z][A-Za-z0-9]*$/, "PascalCase");
+const targetName = named(/^[a-z][A-Za-z0-9]*$/, "camelCase");
+const scopeName = named(/^[a-z][a-z0-9]*(-[a-z0-9]+)*$/, "kebab-case");
+const cloudName = z
+  .string()
+  .trim()
+  .regex(
+    /^(?:[Ll][Oo][Cc][Aa][Ll]|[A-Z][A-Za-z0-9]{0,62}\|[A-Z][A-Za-z0-9]{0,62})$/,
+    "must be LOCAL or Cloud|Organization, in PascalCase",
+  )
+  .transform((cloud) => (cloud.includes("|") ? cloud : LOCAL_CLOUD));
+
+/** Forgives case and outer spaces. */
+function among<const Value extends string>(values: readonly Value[]): z.ZodType<Value, string> {
+  const find = (written: string): Value => {
+    const value = values.find((known) => known.toLowerCase() === written.trim().toLowerCase());
+    if (value === undefined) throw invalid(`${quote(written)} is not one of ${values.join(", ")}`);
+    return value;
+  };
+  return z.string().transform(via(find)).describe(values.join(", "));
+}
+
+function omissible<Out>(
+  schema: z.ZodType<Out, string>,
+): z.ZodType<Out | undefined, string | null | undefined> {
+  const text = z.string().nullish();
+  return text.transform((written) => written?.trim() || undefined).pipe(schema.optional());
+}
+
+const requestFields = {
+  tokenVariant: among(VARIANTS),
+  targetType: omissible(among(TARGET_TYPES)).transform((type) => type ?? "SERVICE_DEF"),
+  provider: systemName,
+  target: targetName,
+  scope: omissible(scopeName),
+  expiresAt: omissible(z.string().transform(via(parseInstant))),
+  usageLimit: usageLimitSchema.nullish().transform((limit) => limit ?? undefined),
+};
+
+/** A limit that the variant cannot enforce is refused, not dropped. */
+function limitFitsVariant(item: { tokenVariant: string; usageLimit: number | undefined }): boolean {
+  return item.usageLimit === undefined || item.tokenVariant === "USAGE_LIMITED_TOKEN_AUTH";
+}
+
+const MISFIT = { path: ["usageLimit"], error: "applies only to USAGE_LIMITED_TOKEN_AUTH" };
+
+export const selfRequestSchema = fields(requestFields).refine(limitFitsVariant, MISFIT);
+
+export const itemSchema = fields({
+  ...requestFields,
+  consumerCloud: omissible(cloudName).transform((cloud) => cloud ?? LOCAL_CLOUD),
+  consumer: systemName,
+}).refine(limitFitsVariant, MISFIT);
+
+export function listOf<Item extends z.ZodType>(item: Item): z.ZodType<{ list: z.output<Item>[] }> {
+  return fields({
+    list: z.array(item).min(1, "is empty").max(MOST_ITEMS, `has more than ${MOST_ITEMS} items`),
+  });
+}
+
+const keyFields = { key: z.string(), algorithm: among(ALGORITHMS) };
+
+export const ownKeySchema = fields(keyFields).transform(via(checkKeyLength));
+export const providerKeySchema = fields({ systemName, ...keyFields }).transform(via(checkKeyLength));
+
+/** A query parameter that is repeated, or separated by commas. */
+export function repeated(value: z.ZodType<string, string>): z.ZodType<string[], string | string[]> {
+  return strings(MOST_ITEMS)
+    .transform((values) => values.flatMap((one) => one.split(",")))
+    .pipe(z.array(value));
+}
+
+function filter(value: z.ZodType<string, string>): z.ZodType<string[], string | string[] | null | undefined> {
+  const given = strings(MOST_ITEMS).nullish();
+  return given.transform((values) => values?.filter((one) => one.trim() !== "") ?? []).pipe(z.array(value));
+}
+
+const pageNumber = z.int().min(0).max(1_000_000_000).nullish();
+const pageSize = z.int().min(1).nullish();
+const direction = omissible(among(["ASC", "DESC"]));
+const sortField = omissible(
+  among([
+    "createdAt",
+    "expiresAt",
+    "id",
+    "tokenReference",
+    "tokenType",
+    "variant",
+    "requester",
+    "consumerCloud",
+    "consumer",
+    "provider",
+    "targetType",
+    "target",
+  ]),
+);
+
+export const querySchema = fields({
+  requester: filter(plainText(128).trim()),
+  tokenType: filter(among(TOKEN_TYPES)),
+  consumerCloud: filter(cloudName),
+  consumer: filter(plainText(128).trim()),
+  provider: filter(systemName),
+  targetType: filter(among(TARGET_TYPES)),
+  target: filter(targetName),
+  pagination: fields({ page: pageNumber, size: pageSize, sortField, direction }).nullish(),
+  pageNumber,
+  pageSize,
+  pageSortField: sortField,
+  pageDirection: direction,
+});

@@ -1,0 +1,72 @@
+import type { Context } from "hono";
+import { involving } from "../issuer/audit.js";
+import { authenticate, type Principal } from "../issuer/authenticate.js";
+import { type Credentials, type Origin, readCredentials } from "../issuer/credentials.js";
+import type { Issuer } from "../issuer/issuer.js";
+import { naming, type TaperError } from "../support/errors.js";
+import { parseJson } from "../support/json.js";
+import { decodeText } from "../support/text.js";
+import { credentialHeaders, type Incoming, originOf, tooLarge } from "./incoming.js";
+
+export const BODY_LIMIT = 256 * 1024;
+
+/** One request to one route. */
+export class Call {
+  readonly issuer: Issuer;
+  readonly context: Context;
+  readonly incoming: Incoming;
+  /** The method and path pattern. */
+  readonly route: string;
+  origin: Origin;
+  #caller: Principal | undefined;
+
+  constructor(issuer: Issuer, context: Context, incoming: Incoming, route: string) {
+    this.issuer = issuer;
+    this.context = context;
+    this.incoming = incoming;
+    this.route = route;
+    this.origin = originOf(incoming, issuer.settings.trustedProxies);
+  }
+
+  credentials(): Credentials {
+    return readCredentials(credentialHeaders(this.incoming));
+  }
+
+  async authenticate(credentials: Credentials = this.credentials()): Promise<Principal> {
+    this.#caller = await authenticate(this.issuer, credentials, this.origin);
+    return this.#caller;
+  }
+
+  async text(limit: number = BODY_LIMIT): Promise<string> {
+    if (Number(this.incoming.header("content-length")) > limit) throw tooLarge(limit);
+    const bytes = await this.incoming.body(limit);
+    return naming("the body", () => decodeText(bytes));
+  }
+
+  /** Whatever the content type, since plain `curl -d` calls JSON a form. No body is an empty object. */
+  async json(limit?: number): Promise<unknown> {
+    const text = (await this.text(limit)).trim();
+    return text === "" ? {} : naming("the body", () => parseJson(text));
+  }
+
+  /** A parameter that is given more than once is a list. */
+  query(): Record<string, string | string[]> {
+    if (!this.context.req.url.includes("?")) return {};
+    const parameters = Object.entries(this.context.req.queries());
+    return Object.fromEntries(
+      parameters.map(([name, values]) => [name, values.length > 1 ? values : (values[0] ?? "")]),
+    );
+  }
+
+  /** Puts a refusal on record, whether it goes out as an error or as an answer of "no". */
+  refused({ code, message, involved }: Pick<TaperError, "code" | "message"> & Partial<TaperError>): void {
+    this.issuer.observer.audit({
+      event: "refused",
+      what: code,
+      ...(involved ?? (this.#caller && involving(this.#caller.grant))),
+      address: (this.origin.address ?? this.origin.peer)?.text,
+      route: this.route,
+      detail: message,
+    });
+  }
+}

@@ -1,0 +1,95 @@
+// A route is declared once. The same schemas validate its requests and describe it in the OpenAPI document.
+
+import type * as z from "zod";
+import type { Principal } from "../issuer/authenticate.js";
+import { assertAllowed, spendUse } from "../issuer/authorize.js";
+import type { Issuer } from "../issuer/issuer.js";
+import { apiTokenFor } from "../issuer/mint.js";
+import { naming } from "../support/errors.js";
+import { fields, validate } from "../support/schema.js";
+import type { Call } from "./call.js";
+import type { ErrorStyle } from "./errors.js";
+import { type Reply, withApiToken } from "./reply.js";
+
+export type Method = "GET" | "POST" | "PUT" | "PATCH" | "DELETE" | "ANY";
+
+export interface Description<Params = z.ZodObject, Query = z.ZodObject, Body = z.ZodType> {
+  readonly method: Method;
+  readonly path: string;
+  readonly summary: string;
+  readonly params?: Params;
+  readonly query?: Query;
+  readonly headers?: z.ZodObject;
+  /** JSON, unless `form` is set. */
+  readonly body?: Body;
+  readonly form?: true;
+  readonly bodyLimit?: number;
+  /** By status: the JSON that it gives, "text", or null for no body. */
+  readonly answers: Readonly<Record<number, z.ZodType | "text" | null>>;
+  readonly errors?: ErrorStyle;
+}
+
+export interface Route extends Description {
+  readonly credentials: "none" | "optional" | "required";
+  run(call: Call): Reply | Promise<Reply>;
+}
+
+export interface Permit<Params, Query> {
+  readonly issuer: Issuer;
+  readonly caller: Principal;
+  readonly params: Params;
+  readonly query: Query;
+  /** Throws unless the caller's rule allows this very request. */
+  byRule(): void;
+}
+
+interface Guarded<Params extends z.ZodObject, Query extends z.ZodObject, Body extends z.ZodType>
+  extends Description<Params, Query, Body> {
+  /**
+   * Who may call: by default, those whose rule allows the request. Passing spends a use.
+   * "self" admits any caller and spends none, for routes that concern only the caller's own credential.
+   */
+  readonly permit?: "self" | ((request: Permit<z.output<Params>, z.output<Query>>) => void);
+  handle(
+    request: Omit<Permit<z.output<Params>, z.output<Query>>, "byRule"> & { body: z.output<Body>; call: Call },
+  ): Reply | Promise<Reply>;
+}
+
+const NOTHING = fields({});
+
+/** An unknown parameter is refused like an unknown field: `/login?limitAllow=...` must not give full rights. */
+export function readQuery<Query extends z.ZodObject>(call: Call, schema: Query | undefined): z.output<Query> {
+  return naming("the query", () => validate(schema ?? NOTHING, call.query())) as z.output<Query>;
+}
+
+/** From the validated parameters, not the URL, so that it is the same wherever the app is mounted. */
+function ownPath(pattern: string, params: Record<string, unknown>): string {
+  return pattern.replace(/:(\w+)/g, (_, name: string) => String(params[name]));
+}
+
+/** A route for authenticated callers only. */
+export function guarded<Params extends z.ZodObject, Query extends z.ZodObject, Body extends z.ZodType>(
+  route: Guarded<Params, Query, Body>,
+): Route {
+  const { permit = ({ byRule }): void => byRule() } = route;
+  return {
+    ...route,
+    credentials: "required",
+    async run(call) {
+      const { issuer } = call;
+      const caller = await call.authenticate();
+      const params = (
+        route.params ? validate(route.params, call.context.req.param()) : {}
+      ) as z.output<Params>;
+      const query = readQuery(call, route.query);
+      if (permit !== "self") {
+        const byRule = (): void => assertAllowed(caller, route.method, ownPath(route.path, params));
+        permit({ issuer, caller, params, query, byRule });
+      }
+      const body = (route.body && validate(route.body, await call.json(route.bodyLimit))) as z.output<Body>;
+      if (permit !== "self") await spendUse(issuer, caller.grant);
+      const reply = await route.handle({ issuer, caller, params, query, body, call });
+      return withApiToken(reply, await apiTokenFor(issuer, caller));
+    },
+  };
+}

@@ -1,0 +1,100 @@
+import * as z from "zod";
+import { parseNetwork } from "../../access/address.js";
+import { refuseUseLimited } from "../../access/narrow.js";
+import { accessRuleSchema, ruleSchema } from "../../access/rule.js";
+import { formatInstant } from "../../access/time.js";
+import { apiKeysOf, createApiKey, getApiKey, revokeApiKey } from "../../issuer/api-keys.js";
+import type { ApiKey } from "../../store/api-keys.js";
+import { fields, plainText, strings, via } from "../../support/schema.js";
+import { empty, json } from "../reply.js";
+import { guarded, type Route } from "../route.js";
+import {
+  groupsSchema,
+  nameParams,
+  organizationParams,
+  pageOf,
+  pageQuery,
+  pageSchema,
+  timeSchema,
+} from "../schemas.js";
+
+const keyBody = fields({
+  comment: plainText(1024).nullish(),
+  allowedIps: strings(64)
+    .transform(via((written) => written.map(parseNetwork)))
+    .nullish()
+    .describe("Addresses or CIDRs; none means any"),
+  groups: groupsSchema.nullish().describe("A user must be in one of these; none means any"),
+  accessRule: ruleSchema.nullish().describe("Lets the key work alone"),
+});
+
+const keyAnswer = z.strictObject({
+  id: z.string(),
+  organization: z.string(),
+  name: z.string(),
+  comment: z.string(),
+  allowedIps: z.array(z.string()),
+  groups: z.array(z.string()),
+  accessRule: accessRuleSchema.optional(),
+  createdBy: z.string(),
+  createdAt: timeSchema,
+});
+
+function present(key: ApiKey): object {
+  return { ...key, createdAt: formatInstant(key.createdAt) };
+}
+
+const path = "/apikeys/:organization/:name";
+
+export const apiKeyRoutes: readonly Route[] = [
+  guarded({
+    method: "GET",
+    path: "/apikeys/:organization",
+    summary: "List an organisation's API keys",
+    params: organizationParams,
+    query: fields(pageQuery),
+    answers: { 200: pageSchema(keyAnswer) },
+    async handle({ issuer, params, query: { cursor, limit } }) {
+      const keys = await apiKeysOf(issuer).list(params.organization, cursor, limit + 1);
+      return json(
+        200,
+        pageOf(keys, limit, ({ name }) => name, present),
+      );
+    },
+  }),
+  guarded({
+    method: "GET",
+    path,
+    summary: "Describe an API key",
+    params: nameParams,
+    answers: { 200: keyAnswer },
+    handle: async ({ issuer, params }) => json(200, present(await getApiKey(issuer, params))),
+  }),
+  guarded({
+    method: "PUT",
+    path,
+    summary: "Create an API key, which is shown this once",
+    params: nameParams,
+    body: keyBody,
+    answers: { 201: keyAnswer.extend({ key: z.string() }) },
+    permit({ caller, byRule }) {
+      refuseUseLimited(caller.grant);
+      byRule();
+    },
+    async handle({ issuer, caller, params, body }) {
+      const { key, secret } = await createApiKey(issuer, caller, params, body);
+      return json(201, { ...present(key), key: secret });
+    },
+  }),
+  guarded({
+    method: "DELETE",
+    path,
+    summary: "Revoke an API key and every token obtained with it",
+    params: nameParams,
+    answers: { 204: null },
+    async handle({ issuer, caller, params }) {
+      await revokeApiKey(issuer, caller, params);
+      return empty(204);
+    },
+  }),
+];

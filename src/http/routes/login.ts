@@ -1,0 +1,102 @@
+// Getting a token, renewing it, and giving it up.
+
+import * as z from "zod";
+import { entriesSchema } from "../../access/rule.js";
+import { parseInstant, parseLifetime } from "../../access/time.js";
+import { requireTokens } from "../../issuer/issuer.js";
+import { login } from "../../issuer/login.js";
+import { refresh } from "../../issuer/pairs.js";
+import { logout, revokePresented } from "../../issuer/revoke.js";
+import { tryOpen } from "../../issuer/token-checks.js";
+import { invalid } from "../../support/errors.js";
+import { fields, validate, via } from "../../support/schema.js";
+import { empty, json } from "../reply.js";
+import { guarded, type Route, readQuery } from "../route.js";
+import { loginAnswerSchema, tokenSchema, usageLimitSchema } from "../schemas.js";
+
+const durationSchema = z.string({
+  error: ({ input }) =>
+    typeof input === "number" ? `${input} has no unit; write it as text, such as "${input}s"` : undefined,
+});
+
+const loginBody = fields({
+  expiresIn: durationSchema.transform(via(parseLifetime)).nullish().describe("Such as 45s, 1h30m or 2d"),
+  expiresAtTime: z
+    .string()
+    .transform(via(parseInstant))
+    .nullish()
+    .describe("ISO 8601 with a zone; wins over expiresIn"),
+  limitAllow: entriesSchema("allow")
+    .nullish()
+    .describe("Replaces the caller's allow list, and must lie within it"),
+  extraDeny: entriesSchema("deny").nullish().describe("Is appended to the caller's deny list"),
+  bindToIp: z.boolean().nullish().describe("Accept the token only from the caller's address"),
+  usageLimit: usageLimitSchema.nullish().describe("How many allowed requests the token is good for"),
+  refresh: z.boolean().nullish().describe("Also give a refresh token; needs a password"),
+});
+
+const refreshBody = fields({ refreshToken: tokenSchema });
+const revokeBody = fields({ token: tokenSchema });
+
+const issuing = guarded({
+  method: "POST",
+  path: "/login",
+  summary: "Get a token with the caller's rights or fewer",
+  permit: "self",
+  body: loginBody,
+  answers: { 200: loginAnswerSchema },
+  handle: async ({ issuer, caller, body }) => json(200, await login(issuer, caller, body)),
+});
+
+export const loginRoutes: readonly Route[] = [
+  {
+    ...issuing,
+    run(call) {
+      // Said before any password is tried: with tokens off, this route does not exist.
+      requireTokens(call.issuer);
+      return issuing.run(call);
+    },
+  },
+  {
+    method: "POST",
+    path: "/refresh",
+    summary: "Spend a refresh token for a new pair",
+    credentials: "optional",
+    body: refreshBody,
+    answers: { 200: loginAnswerSchema },
+    async run(call) {
+      readQuery(call, undefined);
+      const { refreshToken } = validate(refreshBody, await call.json());
+      const apiKey = call.incoming.header("x-api-key");
+      return json(200, await refresh(call.issuer, { refreshToken, apiKey, address: call.origin.address }));
+    },
+  },
+  guarded({
+    method: "POST",
+    path: "/logout",
+    summary: "Revoke the presented token and its descendants",
+    permit: "self",
+    // Refuses {"token"}, whose sender means another token than the one that this would end.
+    body: fields({}),
+    answers: { 204: null },
+    async handle({ issuer, caller }) {
+      await logout(issuer, caller);
+      return empty(204);
+    },
+  }),
+  {
+    method: "POST",
+    path: "/revoke",
+    summary: "Revoke an access or refresh token and its descendants",
+    credentials: "optional",
+    body: revokeBody,
+    answers: { 204: null },
+    async run(call) {
+      readQuery(call, undefined);
+      const token = await tryOpen(call.issuer, validate(revokeBody, await call.json()).token);
+      if (!token) throw invalid("token: is damaged or not from this service, so nothing was revoked");
+      await revokePresented(call.issuer, token, call.credentials(), call.origin);
+      return empty(204);
+    },
+  },
+];

@@ -1,0 +1,218 @@
+// Arrowhead 5's authorizationTokenManagement service.
+
+import * as z from "zod";
+import { refuseUseLimited } from "../../access/narrow.js";
+import { formatInstant } from "../../access/time.js";
+import { assertAllowed, organizationOf } from "../../issuer/authorize.js";
+import { generateForConsumers } from "../../issuer/service/generate.js";
+import { addProviderKeys, removeProviderKeys } from "../../issuer/service/provider-keys.js";
+import {
+  queryServiceTokens,
+  revokeServiceTokens,
+  type ServiceTokenRecord,
+  STATUSES,
+} from "../../issuer/service/records.js";
+import { ALGORITHMS, TARGET_TYPES, TOKEN_TYPES, VARIANTS } from "../../issuer/service/vocabulary.js";
+import type { ServiceTokenQuery } from "../../store/service-tokens.js";
+import { invalid } from "../../support/errors.js";
+import { fields } from "../../support/schema.js";
+import {
+  itemSchema,
+  listOf,
+  providerKeySchema,
+  querySchema,
+  repeated,
+  systemName,
+} from "../arrowhead-schemas.js";
+import { arrowheadErrors as errors } from "../errors.js";
+import { empty, json } from "../reply.js";
+import { guarded, type Permit, type Route } from "../route.js";
+import { switchSchema, timeSchema } from "../schemas.js";
+
+const BASE = "/consumerauthorization/authorization/mgmt/token";
+const BULK_BODY_LIMIT = 2 * 1024 * 1024;
+
+const partiesAnswer = {
+  consumerCloud: z.string(),
+  consumer: z.string(),
+  provider: z.string(),
+  target: z.string(),
+};
+
+const entryAnswer = z.strictObject({
+  status: z.enum(STATUSES),
+  tokenType: z.enum(TOKEN_TYPES),
+  variant: z.enum(VARIANTS),
+  tokenReference: z.string(),
+  requester: z.string(),
+  ...partiesAnswer,
+  targetType: z.enum(TARGET_TYPES),
+  scope: z.string().optional(),
+  usageLimit: z.int().optional(),
+  usageLeft: z.int().optional(),
+  expiresAt: timeSchema,
+  createdAt: timeSchema,
+});
+
+const keyAnswer = z.strictObject({
+  systemName: z.string(),
+  rawKey: z.string(),
+  algorithm: z.enum(ALGORITHMS),
+  keyAdditive: z.string(),
+  createdAt: timeSchema,
+});
+
+function entriesAnswer(entry: z.ZodType): z.ZodObject {
+  return z.strictObject({ entries: z.array(entry), count: z.int() });
+}
+
+function present(record: ServiceTokenRecord): object {
+  const { status, tokenType, variant, requester, consumerCloud, consumer, provider, targetType, target } =
+    record;
+  return {
+    ...{ status, tokenType, variant, tokenReference: record.reference, requester },
+    ...{ consumerCloud, consumer, provider, targetType, target },
+    scope: record.scope ?? undefined,
+    usageLimit: record.usageLimit ?? undefined,
+    usageLeft: record.usesLeft ?? undefined,
+    expiresAt: formatInstant(record.expiresAt),
+    createdAt: formatInstant(record.createdAt),
+  };
+}
+
+function needs(method: string): (request: Permit<unknown, unknown>) => void {
+  return ({ caller }) => assertAllowed(caller, method, `/tokens/${organizationOf(caller)}`);
+}
+
+function toQuery(
+  body: z.output<typeof querySchema>,
+  maxPageSize: number,
+): Omit<ServiceTokenQuery, "organization"> {
+  const flat = {
+    page: body.pageNumber,
+    size: body.pageSize,
+    sortField: body.pageSortField,
+    direction: body.pageDirection,
+  };
+  if (body.pagination && Object.values(flat).some((value) => (value ?? undefined) !== undefined)) {
+    throw invalid("give pagination or the flat page fields, not both");
+  }
+  const { page, size, sortField = "createdAt", direction } = body.pagination ?? flat;
+  if ((typeof page === "number") !== (typeof size === "number"))
+    throw invalid("page and size come together or not at all");
+  const limit = size ?? maxPageSize;
+  if (limit > maxPageSize) throw invalid(`the page size is over maxPageSize, which is ${maxPageSize}`);
+  return {
+    filters: body,
+    sortBy: sortField === "id" ? "seq" : sortField === "tokenReference" ? "reference" : sortField,
+    direction: direction === "DESC" ? "desc" : "asc",
+    offset: (page ?? 0) * limit,
+    limit,
+  };
+}
+
+export const serviceManagementRoutes: readonly Route[] = [
+  guarded({
+    method: "POST",
+    path: `${BASE}/generate`,
+    summary: "Generate service tokens on behalf of consumers",
+    errors,
+    query: fields({
+      unbound: switchSchema.describe("Skip the consumers' rules; needs write on /system/unbound"),
+    }),
+    body: listOf(itemSchema),
+    bodyLimit: BULK_BODY_LIMIT,
+    answers: {
+      201: entriesAnswer(entryAnswer.extend({ token: z.string() })).extend({
+        rejected: z.array(z.strictObject({ index: z.int(), ...partiesAnswer, reason: z.string() })),
+      }),
+    },
+    permit(request) {
+      refuseUseLimited(request.caller.grant);
+      needs("POST")(request);
+      if (request.query.unbound) assertAllowed(request.caller, "POST", "/system/unbound");
+    },
+    async handle({ issuer, caller, query, body, call }) {
+      const { generated, rejected } = await generateForConsumers(issuer, caller, body.list, query.unbound);
+      for (const { reason } of rejected) call.refused({ code: "denied", message: reason });
+      return json(201, {
+        entries: generated.map(({ row, token }) => ({
+          ...present({ ...row, status: "OK", usesLeft: row.usageLimit }),
+          token,
+        })),
+        count: generated.length,
+        rejected: rejected.map(({ index, item: { consumerCloud, consumer, provider, target }, reason }) => {
+          return { index, consumerCloud, consumer, provider, target, reason };
+        }),
+      });
+    },
+  }),
+  guarded({
+    method: "POST",
+    path: `${BASE}/query`,
+    summary: "List service tokens, without their values",
+    errors,
+    body: querySchema,
+    answers: { 200: entriesAnswer(entryAnswer) },
+    permit: needs("GET"),
+    async handle({ issuer, caller, body }) {
+      const { records, count } = await queryServiceTokens(
+        issuer,
+        caller,
+        toQuery(body, issuer.settings.maxPageSize),
+      );
+      return json(200, { entries: records.map(present), count });
+    },
+  }),
+  guarded({
+    method: "DELETE",
+    path: `${BASE}/revoke`,
+    summary: "Revoke service tokens",
+    errors,
+    query: fields({
+      tokenReferences: repeated(
+        z
+          .string()
+          .trim()
+          .regex(/^[\w-]{1,128}$/, "is not a token reference"),
+      ),
+    }),
+    answers: { 200: null },
+    permit: needs("DELETE"),
+    async handle({ issuer, caller, query }) {
+      await revokeServiceTokens(issuer, caller, query.tokenReferences);
+      return empty(200);
+    },
+  }),
+  guarded({
+    method: "POST",
+    path: `${BASE}/encryption-key`,
+    summary: "Set the keys with which providers' self-contained tokens are encrypted",
+    errors,
+    body: listOf(providerKeySchema),
+    bodyLimit: BULK_BODY_LIMIT,
+    answers: { 201: entriesAnswer(keyAnswer) },
+    permit: needs("POST"),
+    async handle({ issuer, caller, body }) {
+      const entries = (await addProviderKeys(issuer, caller, body.list)).map(
+        ({ systemName, key, algorithm, iv, createdAt }) => {
+          return { systemName, rawKey: key, algorithm, keyAdditive: iv, createdAt: formatInstant(createdAt) };
+        },
+      );
+      return json(201, { entries, count: entries.length });
+    },
+  }),
+  guarded({
+    method: "DELETE",
+    path: `${BASE}/encryption-key`,
+    summary: "Remove providers' keys",
+    errors,
+    query: fields({ systemNames: repeated(systemName) }),
+    answers: { 200: null },
+    permit: needs("POST"),
+    async handle({ issuer, caller, query }) {
+      await removeProviderKeys(issuer, caller, query.systemNames);
+      return empty(200);
+    },
+  }),
+];

@@ -1,0 +1,143 @@
+// Arrowhead 5's authorizationToken service: what consumers and providers do for themselves.
+
+import * as z from "zod";
+import { splitSubject } from "../../access/names.js";
+import { refuseUseLimited } from "../../access/narrow.js";
+import { formatInstant } from "../../access/time.js";
+import type { Principal } from "../../issuer/authenticate.js";
+import { assertAllowed } from "../../issuer/authorize.js";
+import { generateForSelf } from "../../issuer/service/generate.js";
+import { addProviderKeys, removeProviderKeys } from "../../issuer/service/provider-keys.js";
+import { verifyServiceToken } from "../../issuer/service/records.js";
+import { signingKeyOf } from "../../issuer/service/signing-key.js";
+import { TARGET_TYPES, TOKEN_TYPES } from "../../issuer/service/vocabulary.js";
+import { fields } from "../../support/schema.js";
+import { ownKeySchema, selfRequestSchema } from "../arrowhead-schemas.js";
+import { arrowheadErrors as errors } from "../errors.js";
+import { empty, json, text } from "../reply.js";
+import { guarded, type Permit, type Route } from "../route.js";
+import { timeSchema } from "../schemas.js";
+
+const BASE = "/consumerauthorization/authorization-token";
+
+const verifyAnswer = z.union([
+  z.strictObject({ verified: z.literal(false) }),
+  z.strictObject({
+    verified: z.literal(true),
+    consumerCloud: z.string(),
+    consumer: z.string(),
+    targetType: z.enum(TARGET_TYPES),
+    target: z.string(),
+    scope: z.string().optional(),
+  }),
+]);
+
+function anyCaller(): void {}
+
+function ownServices({ caller }: Permit<unknown, unknown>): void {
+  assertAllowed(caller, "POST", `/services/${caller.grant.subject}`);
+}
+
+function nameOf({ grant }: Principal): string {
+  return splitSubject(grant.subject).name;
+}
+
+export const serviceSelfRoutes: readonly Route[] = [
+  guarded({
+    method: "POST",
+    path: `${BASE}/generate`,
+    summary: "Generate a service token with the caller as consumer",
+    errors,
+    body: selfRequestSchema,
+    answers: {
+      201: z.strictObject({
+        tokenType: z.enum(TOKEN_TYPES),
+        targetType: z.enum(TARGET_TYPES),
+        token: z.string(),
+        usageLimit: z.int().optional(),
+        expiresAt: timeSchema,
+      }),
+    },
+    permit: ({ caller }) => refuseUseLimited(caller.grant),
+    async handle({ issuer, caller, body }) {
+      const { row, token } = await generateForSelf(issuer, caller, body);
+      const { tokenType, targetType, usageLimit, expiresAt } = row;
+      return json(201, {
+        tokenType,
+        targetType,
+        token,
+        usageLimit: usageLimit ?? undefined,
+        expiresAt: formatInstant(expiresAt),
+      });
+    },
+  }),
+  guarded({
+    method: "GET",
+    // An encrypted token is standard base64, which has slashes.
+    path: `${BASE}/verify/:token{.+}`,
+    summary: "Verify a service token as its provider, spending one use",
+    errors,
+    params: fields({ token: z.string().trim() }),
+    answers: { 200: verifyAnswer },
+    permit: anyCaller,
+    async handle({ issuer, caller, params, call }) {
+      const row = await verifyServiceToken(issuer, caller, params.token);
+      if (!row) {
+        call.refused({
+          code: "invalid_token",
+          message: "the service token is unknown, dead, or another provider's",
+        });
+        return json(200, { verified: false });
+      }
+      const { consumerCloud, consumer, targetType, target, scope } = row;
+      return json(200, {
+        verified: true,
+        consumerCloud,
+        consumer,
+        targetType,
+        target,
+        scope: scope ?? undefined,
+      });
+    },
+  }),
+  guarded({
+    method: "GET",
+    path: `${BASE}/public-key`,
+    summary: "The key that verifies service JWTs, as base64 SPKI",
+    errors,
+    answers: { 200: "text" },
+    permit: anyCaller,
+    handle: async ({ issuer }) => text(200, (await signingKeyOf(issuer)).spki),
+  }),
+  {
+    method: "GET",
+    path: "/.well-known/jwks.json",
+    summary: "The key that verifies service JWTs, as a JWK set",
+    credentials: "none",
+    answers: { 200: z.strictObject({ keys: z.array(z.record(z.string(), z.string())) }) },
+    run: async ({ issuer }) => json(200, { keys: [(await signingKeyOf(issuer)).publicJwk] }),
+  },
+  guarded({
+    method: "POST",
+    path: `${BASE}/encryption-key`,
+    summary: "Set the caller's own provider key; the answer is the IV, if there is one",
+    errors,
+    body: ownKeySchema,
+    answers: { 201: "text" },
+    permit: ownServices,
+    async handle({ issuer, caller, body }) {
+      const [key] = await addProviderKeys(issuer, caller, [{ ...body, systemName: nameOf(caller) }]);
+      return text(201, key?.iv ?? "");
+    },
+  }),
+  guarded({
+    method: "DELETE",
+    path: `${BASE}/encryption-key`,
+    summary: "Remove the caller's own provider key",
+    errors,
+    answers: { 200: null, 204: null },
+    permit: ownServices,
+    handle: async ({ issuer, caller }) =>
+      empty((await removeProviderKeys(issuer, caller, [nameOf(caller)])) ? 200 : 204),
+  }),
+];

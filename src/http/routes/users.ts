@@ -1,0 +1,130 @@
+import type { Operation } from "rfc6902";
+import * as z from "zod";
+import { nameSchema, type QualifiedName } from "../../access/names.js";
+import { accessRuleSchema, NO_RIGHTS, ruleSchema } from "../../access/rule.js";
+import { requireStore } from "../../issuer/issuer.js";
+import { CHANGING_USERS, deleteUser, getUser, putUser, updateUser } from "../../issuer/users.js";
+import type { User } from "../../store/users.js";
+import { invalid } from "../../support/errors.js";
+import { passwordSchema } from "../../support/password-hash.js";
+import { fields, validate } from "../../support/schema.js";
+import { patched, patchSchema } from "../json-patch.js";
+import { empty, json } from "../reply.js";
+import { guarded, type Route } from "../route.js";
+import {
+  groupsSchema,
+  nameParams,
+  organizationParams,
+  pageOf,
+  pageQuery,
+  pageSchema,
+  switchSchema,
+} from "../schemas.js";
+
+const userBody = fields({
+  organization: nameSchema.optional(),
+  name: nameSchema.optional(),
+  password: passwordSchema.optional().meta({ writeOnly: true }),
+  accessRule: ruleSchema.optional(),
+  groups: groupsSchema.optional(),
+  resourceVersion: z.string().optional(),
+});
+
+const userAnswer = z.strictObject({
+  organization: z.string(),
+  name: z.string(),
+  accessRule: accessRuleSchema,
+  groups: z.array(z.string()),
+  resourceVersion: z.string(),
+});
+
+const changeQuery = fields({ allowCrossOrganizationAccess: switchSchema });
+
+function present({ organization, name, accessRule, groups, resourceVersion }: User): object {
+  return { organization, name, accessRule, groups, resourceVersion };
+}
+
+function assertSameName(body: z.output<typeof userBody>, params: QualifiedName): void {
+  for (const field of ["organization", "name"] as const) {
+    if ((body[field] ?? params[field]) !== params[field]) throw invalid(`${field}: differs from the path`);
+  }
+}
+
+/** The password is write-only and so not in the document, yet "replace" is the natural word for it. */
+function settingPassword(operation: Operation): Operation {
+  return operation.op === "replace" && operation.path === "/password"
+    ? { ...operation, op: "add" }
+    : operation;
+}
+
+const path = "/users/:organization/:name";
+
+export const userRoutes: readonly Route[] = [
+  guarded({
+    method: "GET",
+    path: "/users/:organization",
+    summary: "List an organisation's users",
+    params: organizationParams,
+    query: fields(pageQuery),
+    answers: { 200: pageSchema(z.string()) },
+    async handle({ issuer, params, query: { cursor, limit } }) {
+      const names = await issuer.users.names(params.organization, cursor, limit + 1);
+      return json(200, pageOf(names, limit, String, String));
+    },
+  }),
+  guarded({
+    method: "GET",
+    path,
+    summary: "Get a user",
+    params: nameParams,
+    answers: { 200: userAnswer },
+    handle: async ({ issuer, params }) => json(200, present(await getUser(issuer, params))),
+  }),
+  guarded({
+    method: "PUT",
+    path,
+    summary: "Create a user, or with its resourceVersion update it",
+    params: nameParams,
+    query: changeQuery,
+    body: userBody,
+    answers: { 200: userAnswer, 201: userAnswer },
+    async handle({ issuer, caller, params, query, body }) {
+      requireStore(issuer, CHANGING_USERS);
+      assertSameName(body, params);
+      const { user, created } = await putUser(issuer, caller, params, { ...body, ...query });
+      return json(created ? 201 : 200, present(user));
+    },
+  }),
+  guarded({
+    method: "PATCH",
+    path,
+    summary: "Change a user with a JSON Patch (RFC 6902)",
+    params: nameParams,
+    query: changeQuery,
+    body: patchSchema,
+    answers: { 200: userAnswer },
+    async handle({ issuer, caller, params, query, body }) {
+      requireStore(issuer, CHANGING_USERS);
+      const current = await getUser(issuer, params);
+      const result = validate(userBody, patched(present(current), body.map(settingPassword)));
+      assertSameName(result, params);
+      const removed = { accessRule: NO_RIGHTS, groups: [], resourceVersion: current.resourceVersion };
+      return json(
+        200,
+        present(await updateUser(issuer, caller, current, { ...removed, ...result, ...query })),
+      );
+    },
+  }),
+  guarded({
+    method: "DELETE",
+    path,
+    summary: "Delete a user and revoke their tokens",
+    params: nameParams,
+    query: changeQuery,
+    answers: { 204: null },
+    async handle({ issuer, caller, params }) {
+      await deleteUser(issuer, caller, params);
+      return empty(204);
+    },
+  }),
+];

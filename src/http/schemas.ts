@@ -1,0 +1,62 @@
+// Pieces that several resources share.
+
+import * as z from "zod";
+import { nameSchema } from "../access/names.js";
+import { accessRuleSchema } from "../access/rule.js";
+import { fields, strings } from "../support/schema.js";
+
+export const LARGEST_PAGE = 1000;
+
+export const timeSchema = z.string().meta({ format: "date-time" });
+export const usageLimitSchema = z.int().min(1).max(1_000_000_000);
+export const tokenSchema = z.string().trim().min(1, "is empty");
+export const groupsSchema = strings(64)
+  .pipe(z.array(nameSchema))
+  .transform((groups) => [...new Set(groups)]);
+
+/** A boolean in a query. */
+export const switchSchema = z
+  .string()
+  .toLowerCase()
+  .pipe(z.enum(["true", "false"]))
+  .transform((text) => text === "true")
+  .default(false);
+
+export const organizationParams = fields({ organization: nameSchema });
+export const nameParams = fields({ organization: nameSchema, name: nameSchema });
+
+export const pageQuery = {
+  limit: z
+    .string()
+    .regex(/^[1-9]\d{0,8}$/, "must be a positive whole number")
+    .transform((text) => Math.min(Number(text), LARGEST_PAGE))
+    .default(LARGEST_PAGE),
+  cursor: z
+    .string()
+    .regex(/^[\w.@-]{0,63}$/, "is not the next of an earlier page")
+    .default(""),
+};
+
+export function pageSchema(item: z.ZodType): z.ZodType {
+  return z.strictObject({ items: z.array(item), next: z.string().optional() });
+}
+
+/** `rows` were read with a limit of one more than `limit`, which shows whether there is a next page. */
+export function pageOf<Row>(
+  rows: readonly Row[],
+  limit: number,
+  cursorOf: (last: Row) => string,
+  present: (row: Row) => unknown,
+): { items: unknown[]; next: string | undefined } {
+  const last = rows.length > limit ? rows[limit - 1] : undefined;
+  return { items: rows.slice(0, limit).map(present), next: last === undefined ? undefined : cursorOf(last) };
+}
+
+export const loginAnswerSchema = z.strictObject({
+  token: z.string(),
+  accessRule: accessRuleSchema,
+  expiresAtTime: timeSchema,
+  usageLimit: z.int().optional(),
+  refreshToken: z.string().optional(),
+  refreshExpiresAtTime: timeSchema.optional(),
+});

@@ -1,0 +1,110 @@
+// The same JWE as jose makes, through synchronous node:crypto, which is several times faster than WebCrypto.
+
+import {
+  createCipheriv,
+  createDecipheriv,
+  createSecretKey,
+  type KeyObject,
+  randomFillSync,
+} from "node:crypto";
+import { deflateRawSync, inflateRawSync } from "node:zlib";
+import {
+  type Cipher,
+  type Header,
+  headerFor,
+  MAX_INFLATED_BYTES,
+  parseHeader,
+  splitToken,
+} from "../../token/cipher.js";
+import type { ContentKey } from "../../token/key-ring.js";
+
+const ALGORITHM = "aes-256-gcm";
+const IV_BYTES = 12;
+const TAG = { authTagLength: 16 };
+
+interface EncodedHeader {
+  readonly header: Header;
+  readonly text: string;
+  /** RFC 7516, section 5.1: the encoded header is the additional authenticated data. */
+  readonly aad: Buffer;
+}
+
+interface Prepared {
+  readonly secret: KeyObject;
+  readonly plain: EncodedHeader;
+  readonly deflated: EncodedHeader;
+}
+
+const preparedKeys = new WeakMap<ContentKey, Prepared>();
+
+function encodeHeader(header: Header): EncodedHeader {
+  const text = Buffer.from(JSON.stringify(header)).toString("base64url");
+  return { header, text, aad: Buffer.from(text) };
+}
+
+function prepare(key: ContentKey): Prepared {
+  let prepared = preparedKeys.get(key);
+  if (!prepared) {
+    const [plain, deflated] = [encodeHeader(headerFor(key, false)), encodeHeader(headerFor(key, true))];
+    prepared = { secret: createSecretKey(key.bytes), plain, deflated };
+    preparedKeys.set(key, prepared);
+  }
+  return prepared;
+}
+
+/** Random bytes are drawn many IVs at a time, and each is used once. */
+const ivPool = Buffer.alloc(IV_BYTES * 256);
+let ivOffset = ivPool.length;
+
+function freshIv(): Buffer {
+  if (ivOffset === ivPool.length) {
+    randomFillSync(ivPool);
+    ivOffset = 0;
+  }
+  ivOffset += IV_BYTES;
+  return ivPool.subarray(ivOffset - IV_BYTES, ivOffset);
+}
+
+function decodeHeader(text: string, keys: readonly ContentKey[]): EncodedHeader | undefined {
+  const usual = keys[0] && prepare(keys[0]).plain;
+  if (text === usual?.text) return usual;
+  const header = parseHeader(text);
+  return header && { header, text, aad: Buffer.from(text) };
+}
+
+export const nodeCipher: Cipher = {
+  seal(plaintext, key, deflate) {
+    const prepared = prepare(key);
+    const { text, aad } = deflate ? prepared.deflated : prepared.plain;
+    const iv = freshIv();
+    const cipher = createCipheriv(ALGORITHM, prepared.secret, iv, TAG).setAAD(aad);
+    const ciphertext = cipher.update(deflate ? deflateRawSync(plaintext) : Buffer.from(plaintext));
+    cipher.final();
+    const tag = cipher.getAuthTag();
+    return `${text}..${iv.toString("base64url")}.${ciphertext.toString("base64url")}.${tag.toString("base64url")}`;
+  },
+
+  open(token, keys) {
+    const parts = splitToken(token);
+    const encoded = parts && decodeHeader(parts.header, keys);
+    const key = keys.find(({ kid }) => kid === encoded?.header.kid);
+    if (!parts || !encoded || !key) return undefined;
+    try {
+      const decipher = createDecipheriv(
+        ALGORITHM,
+        prepare(key).secret,
+        Buffer.from(parts.iv, "base64url"),
+        TAG,
+      );
+      decipher.setAAD(encoded.aad).setAuthTag(Buffer.from(parts.tag, "base64url"));
+      const plaintext = decipher.update(Buffer.from(parts.ciphertext, "base64url"));
+      // Throws unless the tag is right. Nothing reads the plaintext before this.
+      decipher.final();
+      return (
+        encoded.header.zip ? inflateRawSync(plaintext, { maxOutputLength: MAX_INFLATED_BYTES }) : plaintext
+      ).toString();
+    } catch {
+      return undefined;
+    }
+  },
+};

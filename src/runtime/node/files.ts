@@ -1,0 +1,64 @@
+// Files that hold secrets: mode 0600 from their first byte, and never seen half written.
+
+import {
+  closeSync,
+  fsyncSync,
+  linkSync,
+  lstatSync,
+  openSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
+import { dirname, join } from "node:path";
+import { newId } from "../../support/bytes.js";
+
+export function hasCode(error: unknown, code: string): boolean {
+  return (error as NodeJS.ErrnoException | undefined)?.code === code;
+}
+
+export function readIfPresent(path: string): Buffer | undefined {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    if (hasCode(error, "ENOENT")) return undefined;
+    throw error;
+  }
+}
+
+function viaDraft(path: string, content: string, publish: (draft: string) => void): void {
+  const draft = join(dirname(path), `.${newId()}.draft`);
+  const fd = openSync(draft, "wx", 0o600);
+  try {
+    writeFileSync(fd, content);
+    fsyncSync(fd);
+    publish(draft);
+  } finally {
+    closeSync(fd);
+    rmSync(draft, { force: true });
+  }
+}
+
+export function replaceSecretFile(path: string, content: string): void {
+  viaDraft(path, content, (draft) => renameSync(draft, path));
+}
+
+/** Leaves a file that is already there, so that processes that start together agree on one. */
+export function createSecretFile(path: string, content: string): boolean {
+  try {
+    viaDraft(path, content, (draft) => linkSync(draft, path));
+    return true;
+  } catch (error) {
+    if (hasCode(error, "EEXIST")) return false;
+    throw error;
+  }
+}
+
+/** Throws now what writing `path` would throw later. */
+export function assertWritable(path: string): void {
+  // Renaming over a device or a link, such as /dev/stdout, would replace it.
+  if (lstatSync(path, { throwIfNoEntry: false })?.isFile() === false)
+    throw new Error("is not a regular file");
+  viaDraft(path, "", () => {});
+}

@@ -1,0 +1,89 @@
+// Creates what a first start lacks, and works out the command that gets a first token.
+
+import { mkdirSync } from "node:fs";
+import { ADMIN } from "../../access/names.js";
+import { createFirstAdmin, hasHadAdmin } from "../../issuer/admin.js";
+import type { SettingName, Settings } from "../../settings/definitions.js";
+import type { Store } from "../../store/store.js";
+import { newId } from "../../support/bytes.js";
+import { invalid, messageOf } from "../../support/errors.js";
+import { verifyPassword } from "../../support/password-hash.js";
+import { keyWarning } from "../../token/key-ring.js";
+import { nodeArgon2id } from "./argon2.js";
+import type { Configuration } from "./configuration.js";
+import { createSecretFile, readIfPresent } from "./files.js";
+import { newKeyText } from "./key-files.js";
+import { notice } from "./log.js";
+import { openConfiguredStore } from "./service.js";
+
+function generate(configuration: Configuration, name: SettingName, value: string): void {
+  try {
+    mkdirSync(configuration.secretsDir, { recursive: true, mode: 0o700 });
+    if (createSecretFile(configuration.fileOf(name), `${value}\n`))
+      notice(`created ${configuration.fileOf(name)}`);
+  } catch (error) {
+    const problem = `${name}: is not set and cannot be created (${messageOf(error)})`;
+    // A read-only mount may well hold just the one key; Taper can serve without the others.
+    if (name === "secretKey") throw invalid(problem);
+    notice(`warning: ${problem}`);
+  }
+}
+
+async function generateMissing(
+  configuration: Configuration,
+  settings: Settings,
+  store: Store | undefined,
+): Promise<void> {
+  if (!settings.secretKey && !settings.secretPassword) generate(configuration, "secretKey", newKeyText());
+  if (store && !settings.storageKey) generate(configuration, "storageKey", newKeyText());
+  const lacksAdmin = store ? !(await hasHadAdmin(store)) : !settings.users;
+  if (lacksAdmin && !settings.adminPassword) generate(configuration, "adminPassword", newId());
+}
+
+function shellQuote(text: string): string {
+  return /^[\w.:/-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
+}
+
+/** curl's `-u` argument. It names where the password is, if that one still works, and never the password. */
+async function adminArgument(
+  configuration: Configuration,
+  { adminPassword }: Settings,
+  store: Store | undefined,
+): Promise<string> {
+  if (!adminPassword) return "ORG/USER";
+  const hash = (await store?.users.find(ADMIN))?.passwordHash ?? "";
+  if (store && !(await verifyPassword(nodeArgon2id, adminPassword, hash))) {
+    notice("adminPassword counts on the first start only; 'taper admin reset-password' sets another");
+    return "system/admin";
+  }
+  const file = configuration.fileOf("adminPassword");
+  if (process.env.TAPER_ADMIN_PASSWORD === adminPassword) return '"system/admin:$TAPER_ADMIN_PASSWORD"';
+  const catGivesIt = readIfPresent(file)?.toString().replace(/\n+$/, "") === adminPassword;
+  return catGivesIt ? `"system/admin:$(cat ${shellQuote(file)})"` : "system/admin";
+}
+
+export interface Prepared {
+  readonly settings: Settings;
+  greeting(url: string): string;
+}
+
+export async function prepare(configuration: Configuration): Promise<Prepared> {
+  const found = configuration.load();
+  const warning = keyWarning(found);
+  for (const text of [...configuration.nearMisses(), ...(warning ? [warning] : [])])
+    notice(`warning: ${text}`);
+  const store = await openConfiguredStore(found);
+  try {
+    if (found.generateSecrets) await generateMissing(configuration, found, store);
+    const settings = configuration.load();
+    if (store && settings.adminPassword) await createFirstAdmin(store, nodeArgon2id, settings.adminPassword);
+    const user = await adminArgument(configuration, settings, store);
+    const hint = (url: string): string =>
+      settings.secretKey || settings.secretPassword
+        ? `Get a token with:\n  curl -u ${user} -X POST ${shellQuote(`${url}/login`)}`
+        : "Tokens are off, since neither secretKey nor secretPassword is set.";
+    return { settings, greeting: (url) => `Taper is listening on ${url}\n${hint(url)}\n` };
+  } finally {
+    await store?.close();
+  }
+}

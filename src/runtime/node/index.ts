@@ -1,0 +1,28 @@
+// `taper-auth` on Node.
+
+import { buildApp } from "../../http/app.js";
+import { fetchTransport } from "../../http/incoming.js";
+import type { AppOptions, TaperApp } from "../../http/mountable.js";
+import { systemClock } from "../../issuer/issuer.js";
+import { fromOptions, loadSettings } from "../../settings/load.js";
+import { keyWarning } from "../../token/key-ring.js";
+import { notice } from "./log.js";
+import { startService } from "./service.js";
+import { nodePeer } from "./transport.js";
+
+export type { Clock } from "../../issuer/issuer.js";
+export { TaperError } from "../../support/errors.js";
+export type { AppOptions, TaperApp };
+
+/** The issuer as a Hono app, to serve or to mount with `app.route(prefix, taper)`. */
+export async function createApp({
+  clock = systemClock,
+  peerAddress = nodePeer,
+  ...options
+}: AppOptions = {}): Promise<TaperApp> {
+  const settings = loadSettings(fromOptions(options));
+  const warning = keyWarning(settings);
+  if (warning) notice(`warning: ${warning}`);
+  const { issuer, sweep, close } = await startService(settings, clock);
+  return Object.assign(buildApp(issuer, fetchTransport(peerAddress)), { sweep, close });
+}

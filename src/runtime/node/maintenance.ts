@@ -1,0 +1,74 @@
+// Work on the store itself, with no server in between.
+
+import { closeSync, fsyncSync, openSync, rmSync } from "node:fs";
+import { resolve } from "node:path";
+import { type QualifiedName, subjectOf } from "../../access/names.js";
+import { resetPassword } from "../../issuer/admin.js";
+import { auditLine } from "../../issuer/audit.js";
+import type { Settings } from "../../settings/definitions.js";
+import { copyStatements, isEmpty } from "../../store/copy.js";
+import { openStore, type Store } from "../../store/store.js";
+import { invalid } from "../../support/errors.js";
+import { nodeArgon2id } from "./argon2.js";
+import { connect, DEFAULT_STORE, isPostgres, sqliteFile } from "./connect.js";
+import { openAuditLog } from "./log.js";
+
+async function withStore<T>(location: string, work: (store: Store) => Promise<T>): Promise<T> {
+  if (location === "none") throw invalid("store: is none, so there is nothing to work on");
+  const store = await connect(location, false);
+  try {
+    return await work(store);
+  } finally {
+    await store.close();
+  }
+}
+
+export function resetUserPassword(
+  settings: Settings,
+  user: QualifiedName,
+  ask: () => Promise<string>,
+): Promise<void> {
+  return withStore(settings.store ?? DEFAULT_STORE, async (store) => {
+    await resetPassword(store, nodeArgon2id, user, await ask());
+    if (settings.auditLog === "off" || settings.auditLog === "stdout") return;
+    const log = openAuditLog(settings.auditLog);
+    log.write(auditLine({ event: "changed", what: "password_reset", target: subjectOf(user) }, Date.now()));
+    log.close();
+  });
+}
+
+/** A consistent snapshot, taken without blocking writers. It never overwrites a file. */
+export async function backUp({ store: location = DEFAULT_STORE }: Settings, file: string): Promise<void> {
+  if (isPostgres(location)) throw invalid("store: is PostgreSQL; back it up with pg_dump");
+  await withStore(location, async ({ db }) => {
+    const fd = openSync(file, "wx", 0o600);
+    try {
+      await db.driver.run({ sql: "vacuum into ?", parameters: [resolve(file)] });
+      fsyncSync(fd);
+    } catch (error) {
+      rmSync(file);
+      throw error;
+    } finally {
+      closeSync(fd);
+    }
+  });
+}
+
+/** One snapshot of the source, written in one transaction. Gives the rows copied, by table. */
+export async function copyStore(from: string, to: string): Promise<Record<string, number>> {
+  if (isPostgres(from) || !isPostgres(to)) throw invalid("FROM must be sqlite:<file>, and TO postgres://...");
+  return withStore(sqliteFile(from) ? from : `sqlite:${from}`, async (source) => {
+    const driver = (await import("./postgres.js")).postgresDriver(to);
+    const target = await openStore(driver, true);
+    try {
+      if (!(await isEmpty(target.db)))
+        throw invalid("TO already holds Taper data; copy into an empty database");
+      const counts: Record<string, number> = {};
+      await source.db.driver.run({ sql: "begin", parameters: [] });
+      await driver.batch(copyStatements(source.db, target.db, counts), true);
+      return counts;
+    } finally {
+      await target.close();
+    }
+  });
+}

@@ -1,0 +1,63 @@
+// The whole service on Node, short of a listening socket: store, first administrator, audit log and metrics.
+
+import { createFirstAdmin } from "../../issuer/admin.js";
+import { auditLine, type Observer } from "../../issuer/audit.js";
+import type { Clock } from "../../issuer/issuer.js";
+import type { Settings } from "../../settings/definitions.js";
+import type { Store } from "../../store/store.js";
+import { nodeArgon2id } from "./argon2.js";
+import { connect, DEFAULT_STORE } from "./connect.js";
+import { type NodeIssuer, startIssuer } from "./issuer.js";
+import { openAuditLog, reportFault } from "./log.js";
+import { createMetrics, type Metrics } from "./metrics.js";
+
+export interface Service extends NodeIssuer {
+  reopenLog(): void;
+}
+
+/** Gives the function that answers /metrics. */
+export type Exposition = (metrics: Metrics) => () => Promise<string>;
+
+export function ownMetrics({ registry }: Metrics): () => Promise<string> {
+  return () => registry.metrics();
+}
+
+export async function openConfiguredStore({ store = DEFAULT_STORE }: Settings): Promise<Store | undefined> {
+  return store === "none" ? undefined : connect(store, true);
+}
+
+export async function startService(
+  settings: Settings,
+  clock: Clock,
+  expose: Exposition = ownMetrics,
+): Promise<Service> {
+  const log = settings.auditLog === "off" ? undefined : openAuditLog(settings.auditLog);
+  const store = await openConfiguredStore(settings);
+  if (store && settings.adminPassword) await createFirstAdmin(store, nodeArgon2id, settings.adminPassword);
+  const started = await startIssuer({
+    settings,
+    clock,
+    store,
+    sweeps: true,
+    observe(mirror): Observer {
+      const metrics = createMetrics(mirror);
+      return {
+        audit(event) {
+          metrics.count(event);
+          log?.write(auditLine(event, clock.now()));
+        },
+        fault: reportFault,
+        request: metrics.request,
+        metrics: expose(metrics),
+      };
+    },
+  });
+  return {
+    ...started,
+    reopenLog: () => log?.reopen(),
+    async close() {
+      await started.close();
+      log?.close();
+    },
+  };
+}

@@ -1,0 +1,33 @@
+// Reads requests straight from node:http, which spares building Fetch API objects for each.
+
+import type { IncomingMessage } from "node:http";
+import type { HttpBindings } from "@hono/node-server";
+import { brokenBody, type PeerOf, type Transport, tooLarge } from "../../http/incoming.js";
+
+/** For an app that @hono/node-server serves. Under any other server the peer is unknown. */
+export const nodePeer: PeerOf = (context) =>
+  (context.env as Partial<HttpBindings> | undefined)?.incoming?.socket?.remoteAddress;
+
+function readBody(request: IncomingMessage, limit: number): Promise<Uint8Array> {
+  return new Promise((resolve, reject) => {
+    if (request.destroyed) return reject(brokenBody());
+    const chunks: Buffer[] = [];
+    let length = 0;
+    request.on("data", (chunk: Buffer) => {
+      length += chunk.length;
+      if (length > limit) reject(tooLarge(limit));
+      else chunks.push(chunk);
+    });
+    request.on("end", () => resolve(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)));
+    request.on("error", () => reject(brokenBody()));
+  });
+}
+
+export const nodeTransport: Transport = (context) => {
+  const { incoming } = context.env as { incoming: IncomingMessage };
+  return {
+    header: (name) => incoming.headers[name] as string | undefined,
+    peer: incoming.socket.remoteAddress,
+    body: (limit) => readBody(incoming, limit),
+  };
+};

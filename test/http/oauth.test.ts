@@ -1,0 +1,152 @@
+import * as oauth from "openid-client";
+import { beforeAll, describe, expect, test } from "vitest";
+import { asAdmin, basic, bearer, from, ok, refused } from "../support/api.js";
+import { RUNTIMES, sharedTaper } from "../support/runtimes.js";
+
+const EXCHANGE = "urn:ietf:params:oauth:grant-type:token-exchange";
+const ACCESS_TOKEN = "urn:ietf:params:oauth:token-type:access_token";
+const SECRET = "p+ss wörd:100%&=";
+
+describe.each(RUNTIMES)("OAuth on %s", (runtime) => {
+  // A Worker has no listening address to default to, and its port is not known beforehand.
+  const issuer = runtime === "workerd" ? "http://taper.example" : undefined;
+  const taper = sharedTaper(runtime, { requireApiKey: "NO", issuer });
+  const app = basic("acme/app", SECRET);
+  const form = (path, parameters, headers = {}) =>
+    taper.post(`/oauth/${path}`, headers, new URLSearchParams(parameters));
+  const discover = (authentication, id = "acme/app") =>
+    oauth.discovery(new URL(issuer ?? taper.url), id, undefined, authentication, {
+      algorithm: "oauth2",
+      execute: [oauth.allowInsecureRequests],
+      [oauth.customFetch]: (url, init) => fetch(taper.url + new URL(url).pathname, init),
+    });
+  const exchange = (config, subject_token, more) =>
+    oauth.genericGrantRequest(config, EXCHANGE, { subject_token, subject_token_type: ACCESS_TOKEN, ...more });
+  let client;
+  beforeAll(async () => {
+    const accessRule = { allow: ["all:acme/shop", "read:acme/docs"], deny: ["delete:*"] };
+    await ok(taper.put("/users/acme/app", asAdmin, { password: SECRET, accessRule }), 201);
+    client = await discover(oauth.ClientSecretBasic(SECRET));
+  });
+
+  test.each(["ClientSecretBasic", "ClientSecretPost"])("client credentials by %s", async (method) => {
+    const config = await discover(oauth[method](SECRET));
+    const granted = await oauth.clientCredentialsGrant(config, {
+      scope: "read:acme/shop read:acme/docs",
+      unheard_of: "1",
+    });
+    expect(granted).toMatchObject({
+      token_type: "bearer",
+      expires_in: 7200,
+      scope: "read:acme/shop read:acme/docs",
+    });
+    expect(await taper.allows(bearer(granted.access_token), "PUT", "/x/acme/shop")).toBe(false);
+    for (const scope of ["all:acme", "openid"]) {
+      await expect(oauth.clientCredentialsGrant(config, { scope })).rejects.toMatchObject({
+        error: "invalid_scope",
+      });
+    }
+  });
+
+  test("exchange is re-issue, and needs only the subject token", async () => {
+    const anonymous = await discover(oauth.None(), "job");
+    const parent = await taper.token(app, { expiresIn: "10m", limitAllow: "read:acme/shop" });
+    const child = await exchange(anonymous, parent, { scope: "read:acme/shop/orders" });
+    expect(child).toMatchObject({
+      issued_token_type: ACCESS_TOKEN,
+      expires_in: 600,
+      scope: "read:acme/shop/orders",
+    });
+    for (const [more, error] of [
+      [{ scope: "read:acme/docs" }, "invalid_scope"],
+      [{ audience: "shop" }, "invalid_target"],
+      [{ resource: "https://shop.example" }, "invalid_target"],
+      [{ actor_token: parent, actor_token_type: ACCESS_TOKEN }, "invalid_request"],
+      [{ requested_token_type: "urn:ietf:params:oauth:token-type:refresh_token" }, "invalid_request"],
+    ]) {
+      await expect(exchange(client, parent, more)).rejects.toMatchObject({ error });
+    }
+    await oauth.tokenRevocation(client, parent);
+    expect(await taper.status(bearer(child.access_token))).toBe(401);
+    await expect(exchange(anonymous, parent)).rejects.toMatchObject({
+      error: "invalid_request",
+      status: 400,
+    });
+  });
+
+  test("a refresh may narrow the access token, and a refused one spends nothing", async () => {
+    const { refreshToken } = await taper.login(app, { refresh: true });
+    await expect(oauth.refreshTokenGrant(client, refreshToken, { scope: "all:*" })).rejects.toMatchObject({
+      error: "invalid_scope",
+    });
+    await refused(
+      form("token", { grant_type: "refresh_token", refresh_token: refreshToken }, asAdmin),
+      400,
+      "invalid_grant",
+    );
+    const narrow = await oauth.refreshTokenGrant(client, refreshToken, { scope: "read:acme/docs" });
+    const whole = await oauth.refreshTokenGrant(client, narrow.refresh_token);
+    expect([narrow.scope, whole.scope]).toEqual(["read:acme/docs", "all:acme/shop read:acme/docs"]);
+    await oauth.tokenRevocation(client, whole.refresh_token, { token_type_hint: "access_token" });
+    await expect(oauth.refreshTokenGrant(client, whole.refresh_token)).rejects.toMatchObject({
+      error: "invalid_grant",
+    });
+  });
+
+  test("introspection shows deny and bindings, to those who may see the token", async () => {
+    const token = await taper.token({ ...app, ...from("192.0.2.1") }, { bindToIp: true, usageLimit: 2 });
+    expect(await oauth.tokenIntrospection(client, token)).toMatchObject({
+      ...{
+        active: true,
+        sub: "acme/app",
+        exp: taper.now() / 1000 + 7200,
+        scope: "all:acme/shop read:acme/docs",
+      },
+      ...{ deny: ["delete:*"], bound_ip: "192.0.2.1", usage_left: 2 },
+    });
+    const [auditor, outsider] = [
+      await taper.user("acme/auditor", ["read:/tokens/acme/*"]),
+      await taper.user("corp/eve"),
+    ];
+    expect((await ok(form("introspect", { token }, await taper.child(auditor)))).active).toBe(true);
+    expect(await ok(form("introspect", { token }, outsider))).toEqual({ active: false });
+    await refused(form("introspect", { token }), 401, "invalid_client");
+    await refused(form("revoke", { token }, outsider), 400, "unauthorized_client");
+
+    await oauth.tokenRevocation(client, token);
+    await oauth.tokenRevocation(client, "junk");
+    for (const inactive of [token, "junk", (await taper.login(app, { refresh: true })).refreshToken]) {
+      expect(await oauth.tokenIntrospection(client, inactive)).toEqual({ active: false });
+    }
+  });
+
+  test("malformed requests get RFC 6749's errors", async () => {
+    const grant = { grant_type: "client_credentials" };
+    await refused(
+      form("token", { ...grant, client_id: "acme/app", client_secret: "wrong" }),
+      401,
+      "invalid_client",
+    );
+    await refused(form("token", grant, await taper.child(app)), 401, "invalid_client");
+    await refused(
+      form("token", { ...grant, client_id: "acme/app", client_secret: SECRET }, asAdmin),
+      400,
+      "invalid_request",
+    );
+    await refused(
+      form("token", "grant_type=client_credentials&scope=read:a&scope=read:b", asAdmin),
+      400,
+      "invalid_request",
+    );
+    await refused(form("token?scope=read:a", grant, asAdmin), 400, "invalid_request");
+    await refused(form("token", { grant_type: "constructor" }, asAdmin), 400, "unsupported_grant_type");
+    await refused(form("token", {}, asAdmin), 400, "invalid_request");
+  });
+
+  test("the issuer is never taken from the request", async () => {
+    const metadata = await ok(
+      taper.get("/.well-known/oauth-authorization-server", { "x-forwarded-host": "evil.example" }),
+    );
+    expect(metadata.issuer).toBe(issuer ?? taper.url);
+  });
+});

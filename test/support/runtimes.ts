@@ -1,0 +1,130 @@
+// Starts the real service on Node or in workerd, with a wall clock that moves only when told to.
+
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, beforeAll, inject, onTestFinished } from "vitest";
+import { startServer } from "../../src/runtime/node/server.js";
+import { environmentName, fromOptions, loadSettings } from "../../src/settings/load.js";
+import { apiOf, SETTINGS } from "./api.js";
+import { ROOT, scratch } from "./scratch.js";
+
+export const START = Date.parse("2030-01-01T12:00:00Z");
+export const timeAt = (ms) => new Date(ms).toISOString().replace(".000", "");
+
+async function startNode(options) {
+  const folder = scratch();
+  const auditLog = join(folder, "audit.log");
+  const file = join(folder, "taper.db");
+  const settings = loadSettings(
+    fromOptions({ ...SETTINGS, port: 0, store: `sqlite:${file}`, auditLog, ...options }),
+  );
+  let now = START;
+  const server = await startServer(settings, { now: () => now, elapsed: () => performance.now() });
+  return {
+    url: server.url,
+    server,
+    file,
+    setClock: (ms) => {
+      now = ms;
+    },
+    sweep: server.service.sweep,
+    log: () => readFileSync(auditLog, "utf8"),
+    close: server.close,
+  };
+}
+
+/** The deployed bundle, untouched, behind an entry that sets its clock and fires its cron trigger. */
+const ENTRY = `
+import worker from "./worker.js";
+let now = ${START};
+Date.now = () => now;
+export default {
+  async fetch(request, env) {
+    const [, control, value] = new URL(request.url).pathname.split("/");
+    if (control === "test-clock") now = Number(value);
+    else if (control === "test-cron") await worker.scheduled({}, env);
+    else return worker.fetch(request, env);
+    return new Response();
+  },
+};`;
+
+export async function startWorkerd(modules, options = {}) {
+  const [{ Miniflare }, { unstable_getMiniflareWorkerOptions }] = await Promise.all([
+    import("miniflare"),
+    import("wrangler"),
+  ]);
+  const { compatibilityDate, compatibilityFlags, d1Databases } = unstable_getMiniflareWorkerOptions(
+    join(ROOT, "wrangler.toml"),
+  ).workerOptions;
+  let log = "";
+  const miniflare = new Miniflare({
+    compatibilityDate,
+    compatibilityFlags,
+    d1Databases,
+    cf: false,
+    host: "127.0.0.1",
+    modulesRoot: "/",
+    modules: Object.entries(modules).map(([name, contents]) => ({
+      type: "ESModule",
+      path: `/${name}`,
+      contents,
+    })),
+    handleRuntimeStdio(...streams) {
+      for (const stream of streams) {
+        stream.on("data", (chunk) => {
+          log += chunk;
+        });
+      }
+    },
+    ...options,
+  });
+  return { url: (await miniflare.ready).origin, miniflare, log: () => log, close: () => miniflare.dispose() };
+}
+
+export async function startWorker(options, miniflareOptions = {}) {
+  const given = Object.entries({ ...SETTINGS, ...options }).filter(([, value]) => value !== undefined);
+  const worker = await startWorkerd(
+    { "entry.js": ENTRY, "worker.js": readFileSync(join(inject("scratch"), "worker/worker.js"), "utf8") },
+    {
+      bindings: Object.fromEntries(given.map(([name, value]) => [environmentName(name), value])),
+      ...miniflareOptions,
+    },
+  );
+  return {
+    ...worker,
+    setClock: (ms) => fetch(`${worker.url}/test-clock/${ms}`),
+    sweep: () => fetch(`${worker.url}/test-cron`),
+  };
+}
+
+export const RUNTIMES = ["Node", "workerd"];
+
+async function start(runtime, options) {
+  const running = await (runtime === "Node" ? startNode(options) : startWorker(options));
+  const taper = { ...running, ...(await apiOf(running.url)), now: START };
+  return {
+    ...taper,
+    now: () => taper.now,
+    /** The time `seconds` from now, as Taper writes it. */
+    in: (seconds) => timeAt(taper.now + seconds * 1000),
+    async advance(seconds) {
+      taper.now += seconds * 1000;
+      await running.setClock(taper.now);
+    },
+  };
+}
+
+/** One instance for the tests of a `describe`. */
+export function sharedTaper(runtime, options = {}) {
+  const taper = {};
+  beforeAll(async () => void Object.assign(taper, await start(runtime, options)));
+  afterAll(() => taper.close?.());
+  return taper;
+}
+
+/** An instance for the current test alone. */
+export async function ownTaper(runtime, options = {}) {
+  const taper = await start(runtime, options);
+  onTestFinished(() => taper.close());
+  return taper;
+}
