@@ -1,0 +1,52 @@
+import type { Command } from "commander";
+import { allPages, type ConnectionOptions, call, remote } from "../connection.js";
+import { collect, organization, qualified, type RuleOptions, withRule } from "../options.js";
+import { quietly, show, table } from "../output.js";
+
+interface CreateOptions extends ConnectionOptions, RuleOptions {
+  readonly comment?: string;
+  readonly allowedIp?: string[];
+  readonly group?: string[];
+}
+
+const COLUMNS = {
+  NAME: "name",
+  CREATED: "createdAt",
+  BY: "createdBy",
+  ADDRESSES: "allowedIps",
+  GROUPS: "groups",
+  COMMENT: "comment",
+};
+
+export function addApiKeyCommands(program: Command): void {
+  const keys = program.command("apikey").description("manage API keys");
+
+  withRule(remote(keys, "create <org/name>", "print a new key, this once; with --allow it works alone"))
+    .option("--comment <text>", "what the key is for")
+    .option("--allowed-ip <address>", "an address or CIDR that may use it; repeat for more", collect)
+    .option("--group <name>", "a group whose users may use it; repeat for more", collect)
+    .action(async (name: string, options: CreateOptions) => {
+      const { comment, allowedIp: allowedIps, group: groups, allow, deny } = options;
+      const body = { comment, allowedIps, groups, accessRule: allow || deny ? { allow, deny } : undefined };
+      await show(
+        options,
+        () => call<{ key: string }>(options, "PUT", `/apikeys/${qualified(name)}`, body),
+        ({ key }) => [key],
+      );
+    });
+
+  remote(keys, "list <org>", "list an organisation's keys").action(
+    async (org: string, options: ConnectionOptions) => {
+      await show(
+        options,
+        () => allPages(options, `/apikeys/${organization(org)}`),
+        ({ items }) => table(items, COLUMNS),
+      );
+    },
+  );
+
+  remote(keys, "revoke <org/name>", "revoke a key and every token obtained with it").action(
+    (name: string, options: ConnectionOptions) =>
+      quietly(options, () => call(options, "DELETE", `/apikeys/${qualified(name)}`)),
+  );
+}

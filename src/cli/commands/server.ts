@@ -1,0 +1,80 @@
+// Commands that run on the server's own machine. What they need is imported late, so that the others start fast.
+
+import type { Command } from "commander";
+import { ADMIN, splitSubject, subjectOf } from "../../access/names.js";
+import { Configuration, type Flags } from "../../runtime/node/configuration.js";
+import { naming } from "../../support/errors.js";
+import { hashPassword, passwordSchema } from "../../support/password-hash.js";
+import { validate } from "../../support/schema.js";
+import { readSecret } from "../input.js";
+import { qualified, withOutput } from "../options.js";
+import { type OutputOptions, record, show } from "../output.js";
+import { withSettings } from "../setting-flags.js";
+
+type LocalOptions = Flags & OutputOptions;
+
+function onStore(parent: Command, usage: string, description: string): Command {
+  return withOutput(withSettings(parent.command(usage).description(description), ["store", "secretsDir"]));
+}
+
+async function newPassword(): Promise<string> {
+  const password = await readSecret("New password", { confirm: true });
+  return naming("the password", () => validate(passwordSchema, password));
+}
+
+function maintenance(): Promise<typeof import("../../runtime/node/maintenance.js")> {
+  return import("../../runtime/node/maintenance.js");
+}
+
+export function addServerCommands(program: Command): void {
+  withSettings(program.command("serve").description("run the service")).action(async (flags: Flags) => {
+    const { serve } = await import("../../runtime/node/serve.js");
+    await serve(new Configuration(flags));
+  });
+
+  withOutput(program.command("hash-password"))
+    .description(
+      "print the passwordHash for the users setting; the password is asked for, or read from standard input",
+    )
+    .action(async (options: OutputOptions) => {
+      const { nodeArgon2id } = await import("../../runtime/node/argon2.js");
+      const hash = async (): Promise<{ passwordHash: string }> => ({
+        passwordHash: await hashPassword(nodeArgon2id, await newPassword()),
+      });
+      await show(options, hash, ({ passwordHash }) => [passwordHash]);
+    });
+
+  const admin = program.command("admin").description("recover access, on the store itself");
+  onStore(
+    admin,
+    "reset-password [org/user]",
+    "set a password (default: system/admin's) and revoke that user's tokens",
+  ).action(async (given: string | undefined, options: LocalOptions) => {
+    const subject = qualified(given ?? subjectOf(ADMIN));
+    const reset = async (): Promise<object> => {
+      await (await maintenance()).resetUserPassword(
+        new Configuration(options).load(),
+        splitSubject(subject),
+        newPassword,
+      );
+      return { subject };
+    };
+    await show(options, reset, () => [`${subject} has a new password, and its tokens are revoked`]);
+  });
+
+  const store = program.command("store").description("back up or move the store");
+  onStore(store, "backup <file>", "write a snapshot of a SQLite store; safe while serving").action(
+    async (file: string, options: LocalOptions) => {
+      const backUp = async (): Promise<object> => {
+        await (await maintenance()).backUp(new Configuration(options).load(), file);
+        return { file };
+      };
+      await show(options, backUp, () => [`wrote ${file}`]);
+    },
+  );
+  withOutput(store.command("copy <from> <to>"))
+    .description("copy a SQLite store into an empty PostgreSQL database; stop Taper first")
+    .action(async (from: string, to: string, options: OutputOptions) => {
+      await show(options, async () => (await maintenance()).copyStore(from, to), record);
+    });
+}

@@ -1,0 +1,85 @@
+import type { Command } from "commander";
+import type { AccessRule } from "../../client/index.js";
+import { invalid } from "../../support/errors.js";
+import { allPages, type ConnectionOptions, call, connect, remote } from "../connection.js";
+import { readSecret } from "../input.js";
+import { collect, organization, qualified, type RuleOptions, withRule } from "../options.js";
+import { quietly, record, show } from "../output.js";
+
+interface ChangeOptions extends ConnectionOptions, RuleOptions {
+  readonly group?: string[];
+  readonly password?: boolean;
+  readonly allowCrossOrganizationAccess?: boolean;
+}
+
+function withChanges(command: Command): Command {
+  return withRule(command)
+    .option("--group <name>", "a group; repeat for more, or give '' for none", collect)
+    .option("--allow-cross-organization-access", "permit rights outside the user's organisation");
+}
+
+function changePath(user: string, { allowCrossOrganizationAccess }: ChangeOptions): string {
+  return `/users/${qualified(user)}${allowCrossOrganizationAccess ? "?allowCrossOrganizationAccess=true" : ""}`;
+}
+
+function newPassword(user: string): Promise<string> {
+  return readSecret(`New password of ${user}`, { confirm: true });
+}
+
+export function addUserCommands(program: Command): void {
+  const users = program.command("user").description("manage users");
+
+  remote(users, "list <org>", "list an organisation's users").action(
+    async (org: string, options: ConnectionOptions) => {
+      await show(
+        options,
+        () => allPages<string>(options, `/users/${organization(org)}`),
+        ({ items }) => items,
+      );
+    },
+  );
+
+  remote(users, "get <org/user>", "show a user").action(async (user: string, options: ConnectionOptions) => {
+    await show(options, () => call(options, "GET", `/users/${qualified(user)}`), record);
+  });
+
+  withChanges(
+    remote(
+      users,
+      "create <org/user>",
+      "create a user; the password is asked for, or read from standard input",
+    ),
+  ).action(async (user: string, options: ChangeOptions) => {
+    const [path, client] = [changePath(user, options), await connect(options)];
+    const { allow, deny, group: groups } = options;
+    const body = { password: await newPassword(user), accessRule: { allow, deny }, groups };
+    await show(options, () => client.request<object>("PUT", path, body), record);
+  });
+
+  withChanges(
+    remote(users, "update <org/user>", "replace the given parts of a user, which revokes their tokens"),
+  )
+    .option("--password", "set a new password, asked for or read from standard input")
+    .action(async (user: string, options: ChangeOptions) => {
+      const { allow, deny, group: groups } = options;
+      if (!allow && !deny && !groups && !options.password)
+        throw invalid("give --allow, --deny, --group or --password");
+      const [path, client] = [changePath(user, options), await connect(options)];
+      const current = await client.request<{ accessRule: AccessRule; resourceVersion: string }>(
+        "GET",
+        `/users/${user}`,
+      );
+      const body = {
+        password: options.password ? await newPassword(user) : undefined,
+        accessRule: { allow: allow ?? current.accessRule.allow, deny: deny ?? current.accessRule.deny },
+        groups,
+        resourceVersion: current.resourceVersion,
+      };
+      await show(options, () => client.request<object>("PUT", path, body), record);
+    });
+
+  remote(users, "delete <org/user>", "delete a user and revoke their tokens").action(
+    (user: string, options: ConnectionOptions) =>
+      quietly(options, () => call(options, "DELETE", `/users/${qualified(user)}`)),
+  );
+}

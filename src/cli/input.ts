@@ -1,0 +1,38 @@
+// Secrets come from a prompt, standard input or a file, which keeps them out of shell history and `ps`.
+
+import { readFile } from "node:fs/promises";
+import { buffer } from "node:stream/consumers";
+import { invalid, naming } from "../support/errors.js";
+import { parseJson } from "../support/json.js";
+import { decodeText, withoutFinalNewline } from "../support/text.js";
+
+/** "-" is standard input. */
+export async function readText(path: string): Promise<string> {
+  const bytes = await (path === "-" ? buffer(process.stdin) : readFile(path));
+  return withoutFinalNewline(naming(path === "-" ? "standard input" : path, () => decodeText(bytes)));
+}
+
+async function prompt(message: string): Promise<string> {
+  const { default: password } = await import("@inquirer/password");
+  return password({ message: `${message}:` }, { output: process.stderr, clearPromptOnDone: true });
+}
+
+/** Prompts without echo at a terminal, and otherwise reads standard input. */
+export async function readSecret(what: string, { confirm = false } = {}): Promise<string> {
+  const secret = process.stdin.isTTY ? await prompt(what) : await readText("-");
+  if (secret === "") throw invalid(`${what}: none was given on standard input`);
+  if (confirm && process.stdin.isTTY && (await prompt("Once more")) !== secret)
+    throw invalid("the two entries differ");
+  return secret;
+}
+
+/** A token given as an argument, or read as a secret: bare, or in the JSON that `taper login` writes. */
+export async function readToken(
+  argument: string | undefined,
+  field: "token" | "refreshToken",
+): Promise<string> {
+  const text = (argument === undefined || argument === "-" ? await readSecret("Token") : argument).trim();
+  const token: unknown = text.startsWith("{") ? Object(parseJson(text))[field] : text;
+  if (typeof token !== "string") throw invalid(`the JSON has no ${field}`);
+  return token;
+}

@@ -1,0 +1,72 @@
+// Options that several commands share.
+
+import { type Command, InvalidArgumentError } from "commander";
+import { parseUserName } from "../access/names.js";
+import type { Narrowing } from "../client/index.js";
+import { invalid } from "../support/errors.js";
+import { quote } from "../support/text.js";
+
+/** For an option that may be repeated, or given a list separated by commas. An empty one is an empty list. */
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, ...value.split(",").filter((item) => item.trim() !== "")];
+}
+
+export function wholeNumber(value: string): number {
+  if (!/^\d+$/.test(value)) throw new InvalidArgumentError("It must be a whole number.");
+  return Number(value);
+}
+
+/** `<org>/<name>`, checked so that it cannot steer the request to another path. */
+export function qualified(text: string): string {
+  if (!parseUserName(text))
+    throw invalid(`${quote(text)} must be <org>/<name>, each of letters, digits and ._@-`);
+  return text;
+}
+
+export function organization(text: string): string {
+  if (!parseUserName(`${text}/x`)) throw invalid(`${quote(text)} is not the name of an organisation`);
+  return text;
+}
+
+export function withOutput(command: Command): Command {
+  return command
+    .option("--json", "print JSON")
+    .option("-o, --output <file>", "write to a file, with mode 0600");
+}
+
+export interface RuleOptions {
+  readonly allow?: string[];
+  readonly deny?: string[];
+}
+
+export function withRule(command: Command): Command {
+  return command
+    .option("--allow <entry>", "an allow entry; repeat for more, or give '' for none", collect)
+    .option("--deny <entry>", "a deny entry; repeat for more", collect);
+}
+
+export interface NarrowingOptions extends RuleOptions {
+  readonly expiresIn?: string;
+  readonly expiresAt?: string;
+  readonly bindToIp?: boolean;
+  readonly usageLimit?: number;
+}
+
+export function withNarrowing(command: Command): Command {
+  return withRule(command)
+    .option("--expires-in <duration>", "such as 45s, 1h30m or 2d")
+    .option("--expires-at <time>", "ISO 8601, with a zone")
+    .option("--bind-to-ip", "accept the token only from this address")
+    .option("--usage-limit <count>", "how many allowed requests the token is good for", wholeNumber);
+}
+
+export function narrowingOf({
+  allow,
+  deny,
+  expiresIn,
+  expiresAt,
+  bindToIp,
+  usageLimit,
+}: NarrowingOptions): Narrowing {
+  return { limitAllow: allow, extraDeny: deny, expiresIn, expiresAtTime: expiresAt, bindToIp, usageLimit };
+}

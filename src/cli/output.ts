@@ -1,0 +1,61 @@
+import { assertWritable, replaceSecretFile } from "../runtime/node/files.js";
+import { naming } from "../support/errors.js";
+import { printable } from "../support/text.js";
+
+export interface OutputOptions {
+  readonly json?: boolean;
+  readonly output?: string;
+}
+
+export type Lines = readonly string[];
+
+function cell(value: unknown): string {
+  const text = Array.isArray(value) ? value.join(", ") : String(value ?? "");
+  return printable(text) || "-";
+}
+
+function aligned(rows: readonly (readonly string[])[]): Lines {
+  const widths = (rows[0] ?? []).map((_, column) =>
+    rows.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0),
+  );
+  return rows.map((row) =>
+    row
+      .map((text, column) => text.padEnd(widths[column] ?? 0))
+      .join("  ")
+      .trimEnd(),
+  );
+}
+
+/** `columns` maps each heading to a field. */
+export function table(rows: readonly object[], columns: Readonly<Record<string, string>>): Lines {
+  const cells = rows.map((row) => Object.values(columns).map((field) => cell(Reflect.get(row, field))));
+  return aligned([Object.keys(columns), ...cells]);
+}
+
+/** A line for each field, with a rule's two lists among them. */
+export function record(value: object): Lines {
+  const fields = Object.entries(value).flatMap(([name, field]) =>
+    name === "accessRule" ? Object.entries(field) : [[name, field]],
+  );
+  return aligned(fields.map(([name, field]) => [`${name}:`, cell(field)]));
+}
+
+/** Prints what `fetch` gives. The file is tried first, so that a secret shown only once is not lost. */
+export async function show<Result>(
+  { json, output }: OutputOptions,
+  fetch: () => Promise<Result>,
+  forPeople: (result: Result) => Lines | undefined,
+): Promise<Result> {
+  if (output !== undefined) naming(output, () => assertWritable(output));
+  const result = await fetch();
+  const lines = (json ? undefined : forPeople(result)) ?? JSON.stringify(result ?? {}, null, 2).split("\n");
+  const text = lines.map((line) => `${printable(line)}\n`).join("");
+  if (output === undefined) process.stdout.write(text);
+  else replaceSecretFile(output, text);
+  return result;
+}
+
+/** For a command whose success is all there is to say. */
+export async function quietly(options: OutputOptions, act: () => Promise<unknown>): Promise<void> {
+  await show(options, act, () => []);
+}

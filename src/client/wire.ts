@@ -1,0 +1,62 @@
+// Requests and answers as they cross the wire.
+
+/** Taper refused a request, or something else answered in its place. */
+export class TaperClientError extends Error {
+  override readonly name = "TaperClientError";
+  readonly status: number;
+  /** The answer's JSON, if it had any. */
+  readonly body: unknown;
+
+  constructor(status: number, body: unknown) {
+    const { detail, errorMessage } = Object(body) as { detail?: unknown; errorMessage?: unknown };
+    super(`HTTP ${status}: ${detail ?? errorMessage ?? "the answer is not one of Taper's"}`);
+    this.status = status;
+    this.body = body;
+  }
+}
+
+export type CredentialHeaders = Readonly<Record<string, string | undefined>>;
+
+export function basic(user: string, password: string): string {
+  return `Basic ${btoa(String.fromCharCode(...new TextEncoder().encode(`${user}:${password}`)))}`;
+}
+
+/** A token or key, less the newline that a file adds. The runtime's own complaint would quote the secret. */
+export function headerSafe(name: string, value: string | undefined): string | undefined {
+  const trimmed = value?.trim();
+  if (trimmed !== undefined && !/^[!-~]+$/.test(trimmed))
+    throw new TypeError(`${name} is empty or has characters that it cannot have`);
+  return trimmed;
+}
+
+export function jsonRequest(url: string, method: string, body: unknown): Request {
+  if (body === undefined) return new Request(url, { method });
+  return new Request(url, {
+    method,
+    headers: { "content-type": "application/json" },
+    body: JSON.stringify(body),
+  });
+}
+
+/** A copy of `request`, which stays fit to be sent again. */
+export function withCredentials(request: Request, credentials: CredentialHeaders): Request {
+  const headers = new Headers(request.headers);
+  for (const [name, value] of Object.entries(credentials)) {
+    if (value !== undefined) headers.set(name, value);
+  }
+  // fetch would carry X-Api-Key and X-Api-Token along a redirect to any origin.
+  return new Request(request.clone(), { headers, redirect: "manual" });
+}
+
+export async function readAnswer<Answer>(response: Response): Promise<Answer> {
+  const text = await response.text();
+  let body: unknown;
+  try {
+    body = text === "" ? undefined : JSON.parse(text);
+  } catch {
+    if (response.headers.get("content-type")?.startsWith("text/plain") && response.ok) return text as Answer;
+    throw new TaperClientError(response.status, undefined);
+  }
+  if (!response.ok) throw new TaperClientError(response.status, body);
+  return body as Answer;
+}
