@@ -7,7 +7,8 @@ export default defineConfig({
     maxWorkers: 2,
     projects: [
       { test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/system/**"], ...shared } },
-      { test: { name: "system", include: ["test/system/*.test.ts"], ...shared } },
+      // One file at a time, since several need the ports that the examples and docs name.
+      { test: { name: "system", include: ["test/system/*.test.ts"], fileParallelism: false, ...shared } },
     ],
   },
 });

@@ -29,8 +29,11 @@ describe.each(RUNTIMES)("OAuth on %s", (runtime) => {
     client = await discover(oauth.ClientSecretBasic(SECRET));
   });
 
-  test.each(["ClientSecretBasic", "ClientSecretPost"])("client credentials by %s", async (method) => {
-    const config = await discover(oauth[method](SECRET));
+  test.each([
+    ["basic", oauth.ClientSecretBasic],
+    ["post", oauth.ClientSecretPost],
+  ])("client credentials by client_secret_%s", async (_, method) => {
+    const config = await discover(method(SECRET));
     const granted = await oauth.clientCredentialsGrant(config, {
       scope: "read:acme/shop read:acme/docs",
       unheard_of: "1",

@@ -48,26 +48,28 @@ export default {
   },
 };`;
 
-export async function startWorkerd(modules, options = {}) {
-  const [{ Miniflare }, { unstable_getMiniflareWorkerOptions }] = await Promise.all([
-    import("miniflare"),
-    import("wrangler"),
-  ]);
-  const { compatibilityDate, compatibilityFlags, d1Databases } = unstable_getMiniflareWorkerOptions(
-    join(ROOT, "wrangler.toml"),
-  ).workerOptions;
+/** Runs `copies` separate Workers, configured by wrangler.toml, which share their D1 databases. */
+export async function startWorkerd(modules, options = {}, copies = 1) {
+  const [{ Miniflare }, wrangler] = await Promise.all([import("miniflare"), import("wrangler")]);
+  const { workerOptions } = wrangler.unstable_getMiniflareWorkerOptions(join(ROOT, "wrangler.toml"));
+  const { compatibilityDate, compatibilityFlags, d1Databases } = workerOptions;
   let log = "";
   const miniflare = new Miniflare({
-    compatibilityDate,
-    compatibilityFlags,
-    d1Databases,
     cf: false,
     host: "127.0.0.1",
-    modulesRoot: "/",
-    modules: Object.entries(modules).map(([name, contents]) => ({
-      type: "ESModule",
-      path: `/${name}`,
-      contents,
+    workers: Array.from({ length: copies }, (_, i) => ({
+      name: `copy${i}`,
+      routes: [`copy${i}.test/*`],
+      compatibilityDate,
+      compatibilityFlags,
+      d1Databases,
+      modulesRoot: "/",
+      modules: Object.entries(modules).map(([name, contents]) => ({
+        type: "ESModule",
+        path: `/${name}`,
+        contents,
+      })),
+      ...options,
     })),
     handleRuntimeStdio(...streams) {
       for (const stream of streams) {
@@ -76,19 +78,16 @@ export async function startWorkerd(modules, options = {}) {
         });
       }
     },
-    ...options,
   });
   return { url: (await miniflare.ready).origin, miniflare, log: () => log, close: () => miniflare.dispose() };
 }
 
-export async function startWorker(options, miniflareOptions = {}) {
+export async function startWorker(options, copies = 1) {
   const given = Object.entries({ ...SETTINGS, ...options }).filter(([, value]) => value !== undefined);
   const worker = await startWorkerd(
     { "entry.js": ENTRY, "worker.js": readFileSync(join(inject("scratch"), "worker/worker.js"), "utf8") },
-    {
-      bindings: Object.fromEntries(given.map(([name, value]) => [environmentName(name), value])),
-      ...miniflareOptions,
-    },
+    { bindings: Object.fromEntries(given.map(([name, value]) => [environmentName(name), value])) },
+    copies,
   );
   return {
     ...worker,

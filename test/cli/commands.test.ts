@@ -1,0 +1,199 @@
+import { readFileSync, statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { compactDecrypt, importJWK } from "jose";
+import { describe, expect, test } from "vitest";
+import { nodeArgon2id } from "../../src/runtime/node/argon2.js";
+import { verifyPassword } from "../../src/support/password-hash.js";
+import { ADMIN_PASSWORD, basic, bearer, ok, PASSWORD, SECRET_KEY } from "../support/api.js";
+import { freePort, launch, succeeds, TAPER, taperCommand } from "../support/processes.js";
+import { sharedTaper } from "../support/runtimes.js";
+import { scratch } from "../support/scratch.js";
+
+const taper = sharedTaper("Node");
+const cwd = scratch();
+const ADMIN = { TAPER_USER: "system/admin", TAPER_PASSWORD: ADMIN_PASSWORD };
+const as = (user) => ({ TAPER_USER: user, TAPER_PASSWORD: PASSWORD });
+const start = (args, env = ADMIN, input = "") =>
+  taperCommand(typeof args === "string" ? args.split(" ") : args, {
+    cwd,
+    input,
+    env: { TAPER_URL: taper.url, ...env },
+  });
+const run = (...args) => succeeds(start(...args));
+const json = async (args, ...rest) => JSON.parse(await run(`${args} --json`, ...rest));
+const fails = async (running, cause) =>
+  expect(await running.ended).toMatchObject({ code: 1, stderr: expect.stringMatching(cause) });
+
+test("user, login, whoami, check and logout", async () => {
+  await run("user create acme/ada --allow all:acme --deny delete:* --group ops", ADMIN, `${PASSWORD}\r\n`);
+  expect(await run("user list acme")).toBe("ada");
+  await fails(start("user update acme/ada --allow read:corp"), "allowCrossOrganizationAccess");
+  await run("user update acme/ada --allow all:acme,read:corp --allow-cross-organization-access");
+  expect(await json("user get acme/ada")).toMatchObject({
+    accessRule: { allow: ["all:acme", "read:corp"], deny: ["delete:*"] },
+    groups: ["ops"],
+  });
+
+  const TAPER_TOKEN = await run("login --allow read:acme --expires-in 5m", as("acme/ada"));
+  expect(TAPER_TOKEN).toMatch(/^[\w.-]+$/);
+  expect(await run("whoami", { ...ADMIN, TAPER_TOKEN })).toMatch(/subject: +acme\/ada\nallow: +read:acme\n/);
+  expect(await run("check get /x/acme", { TAPER_TOKEN })).toBe("yes: allowed by 'read:acme'");
+  expect(await start("check PUT /x/acme", { TAPER_TOKEN }).ended).toMatchObject({
+    code: 1,
+    stdout: expect.stringMatching(/^no: /),
+  });
+  await fails(start("login --allow write:acme", { TAPER_TOKEN }), "403.*write:acme");
+  expect((await json("login --allow=", { TAPER_TOKEN })).accessRule.allow).toEqual([]);
+
+  await run("logout", {}, `${TAPER_TOKEN}\n`);
+  await fails(start("whoami", { TAPER_TOKEN }), "401.*revoked");
+  await fails(start("user delete acme/../system"), "<org>/<name>");
+  await run("user delete acme/ada");
+  await fails(start("user get acme/ada"), "404");
+});
+
+test("API keys and pairs, with secrets in private files", async () => {
+  await taper.user("corp/bob");
+  await fails(start("apikey create corp/app -o missing/key"), "missing/key");
+  writeFileSync(join(cwd, "key"), "", { mode: 0o644 });
+  expect(await run(["apikey", "create", "corp/app", "--comment", "left\u202eright", "-o", "key"])).toBe("");
+  expect(await run("apikey list corp")).toMatch(/^NAME .*\napp .*system\/admin .*left\\u202eright$/);
+  const key = { TAPER_API_KEY: readFileSync(join(cwd, "key"), "utf8") };
+
+  await run("login --refresh -o pair.json", { ...as("corp/bob"), ...key });
+  expect(["key", "pair.json"].map((file) => statSync(join(cwd, file)).mode & 0o777)).toEqual([0o600, 0o600]);
+  const next = JSON.parse(await run("token refresh", key, readFileSync(join(cwd, "pair.json"))));
+  expect(await run("token list --summary")).toMatch(/corp\/bob +1$/);
+  expect(await run("token purge --mode all --dry-run")).toBe("would remove 1 pair");
+  const [{ id }] = (await json("token list corp/bob", as("corp/bob"))).items;
+  await fails(start("token revoke corp/bob"), "--all");
+  await run(`token revoke corp/bob ${id}`);
+  await fails(start("token refresh -", key, next.refreshToken), "revoked");
+
+  const [one, other] = [await taper.token(basic("corp/bob")), await taper.token(basic("corp/bob"))];
+  await run("token revoke", {}, one);
+  expect([await taper.status(bearer(one)), await taper.status(bearer(other))]).toEqual([401, 200]);
+  await run("token revoke corp/bob --all");
+  expect(await taper.status(bearer(other))).toBe(401);
+  await run("apikey revoke corp/app");
+  await fails(start("whoami", { ...as("corp/bob"), ...key }), "API key");
+});
+
+test("service tokens and provider keys", async () => {
+  await taper.user("plant/Meter");
+  const meter = as("plant/Meter");
+  expect(
+    await json("provider-key add Boiler --algorithm AES/CBC/PKCS5Padding", meter, "sixteen byte key\n"),
+  ).toEqual({
+    ...{
+      systemName: "Boiler",
+      algorithm: "AES/CBC/PKCS5Padding",
+      keyAdditive: expect.stringMatching(/==$/),
+      createdAt: taper.in(0),
+    },
+  });
+  await run("provider-key remove Boiler", meter);
+  const { entries } = await json(
+    "service-token generate --consumer Meter --provider Boiler --target heat --variant usage_limited_token_auth --usage-limit 2",
+    meter,
+  );
+  const items = ["Meter", "Nobody"].map((consumer) => ({
+    tokenVariant: "TIME_LIMITED_TOKEN_AUTH",
+    consumer,
+    provider: "Pump",
+    target: "flow",
+  }));
+  await fails(start("service-token generate --file -", meter, JSON.stringify(items)), "item 1 is rejected");
+  await fails(start("service-token generate --file - --scope x", meter), "cannot be used with");
+  expect(await run("service-token list --provider Boiler", meter)).toMatch(
+    /OK +USAGE_LIMITED_TOKEN +Meter +Boiler +heat +- +2 .*\n1 of 1$/,
+  );
+  await run(`service-token revoke ${entries[0].tokenReference}`, meter);
+  expect((await json("service-token list", meter)).count).toBe(1);
+});
+
+test("key generate, key export and hash-password", async () => {
+  expect(await run("key generate")).toMatch(/^[0-9a-f]{64}$/);
+  await run("key generate -o new.key");
+  await fails(start("key generate -o new.key"), "exists");
+  await fails(start("key rotate", { TAPER_SECRET_KEY: SECRET_KEY }), "environment");
+  const jwk = JSON.parse(await run("key export", { TAPER_SECRET_KEY: SECRET_KEY }));
+  const { protectedHeader } = await compactDecrypt(await run("login"), await importJWK(jwk));
+  expect(protectedHeader.kid).toBe(jwk.kid);
+  expect(
+    await verifyPassword(
+      nodeArgon2id,
+      "pä ss",
+      await run("hash-password", {}, Buffer.from("\ufeffpä ss\r\n", "utf16le")),
+    ),
+  ).toBe(true);
+});
+
+test("failures name their cause and no secret", async () => {
+  await fails(start("whoami", {}), "no credentials");
+  await fails(
+    start("whoami", { ...ADMIN, TAPER_URL: `http://127.0.0.1:${await freePort()}` }),
+    "cannot reach.*ECONNREFUSED",
+  );
+  const { stderr } = await start("whoami", { TAPER_TOKEN: "top\nsecret" }).ended;
+  expect(stderr).toBe("taper: token is empty or has characters that it cannot have\n");
+});
+
+test("a missing password is asked for at a terminal, without echo", async () => {
+  const env = { TAPER_URL: taper.url, TAPER_USER: "system/admin" };
+  const terminal = launch(
+    "script",
+    ["-qec", `stty cols 200; ${process.execPath} ${TAPER} whoami`, "/dev/null"],
+    { env, input: null },
+  );
+  await terminal.sees(/Password of system\/admin/);
+  terminal.child.stdin.write(`${ADMIN_PASSWORD}\r`);
+  const screen = await succeeds(terminal);
+  expect(screen).toContain("all:*");
+  expect(screen).not.toContain(ADMIN_PASSWORD);
+});
+
+describe("taper run", () => {
+  const job = (script, env, ...args) =>
+    start(
+      ["run", "--allow", "read:acme", "--expires-in", "10m", "--", process.execPath, "-e", script, ...args],
+      env,
+    );
+
+  test("gives the command a child token and none of the parent's secrets, and revokes it afterwards", async () => {
+    const TAPER_TOKEN = await run("login");
+    const env = {
+      ...ADMIN,
+      TAPER_TOKEN,
+      TAPER_SECRET_KEY: SECRET_KEY,
+      TAPER_STORE: "postgres://u:p@db/x",
+      COPY: TAPER_TOKEN,
+      KEPT: "yes",
+    };
+    const script = `fetch(process.env.TAPER_URL + "/whoami", { headers: { authorization: "Bearer " + process.env.TAPER_TOKEN } })
+      .then((answer) => answer.json()).then((me) => { console.log(JSON.stringify([me, process.env, process.argv[1]])); process.exit(7); })`;
+    const { code, stdout } = await job(script, env, "$(echo no shell); *").ended;
+    const [me, seen, argument] = JSON.parse(stdout);
+    expect([code, argument, seen.KEPT, seen.COPY]).toEqual([7, "$(echo no shell); *", "yes", undefined]);
+    expect(me).toMatchObject({ accessRule: { allow: ["read:acme"] }, expiresAtTime: taper.in(600) });
+    expect(Object.keys(seen).filter((name) => name.startsWith("TAPER_"))).toEqual([
+      "TAPER_URL",
+      "TAPER_TOKEN",
+    ]);
+    expect(await taper.status(bearer(seen.TAPER_TOKEN))).toBe(401);
+    await ok(taper.get("/whoami", bearer(TAPER_TOKEN)));
+  });
+
+  test("forwards a signal, reports it as a shell would, and still revokes", async () => {
+    const running = job("console.log('token', process.env.TAPER_TOKEN); setInterval(() => {}, 1000)");
+    const [, token] = await running.sees(/token (\S+)\n/);
+    expect((await running.stop("SIGTERM")).code).toBe(143);
+    expect(await taper.status(bearer(token))).toBe(401);
+  });
+
+  test("runs nothing on a refusal, and says when there is no such command", async () => {
+    const TAPER_TOKEN = await run("login --allow read:corp");
+    expect(await job("console.log('ran')", { TAPER_TOKEN }).ended).toMatchObject({ code: 1, stdout: "" });
+    expect((await start("run no-such-command --help").ended).code).toBe(127);
+  });
+});

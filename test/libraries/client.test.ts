@@ -1,0 +1,110 @@
+import { beforeAll, expect, test } from "vitest";
+import { TaperClient, TaperClientError } from "../../src/client/index.js";
+import { asAdmin, bearer, ok, PASSWORD } from "../support/api.js";
+import { sharedTaper } from "../support/runtimes.js";
+import { serving } from "../support/serving.js";
+
+const taper = sharedTaper("Node");
+const ada = { user: "acme/ada", password: PASSWORD };
+let apiKey;
+beforeAll(async () => {
+  await taper.user(ada.user);
+  apiKey = (await taper.key("acme/app"))["x-api-key"];
+});
+
+/** A client, and a note of each request that it sends: the path, then which credentials. */
+function watched(options) {
+  const sent = [];
+  const noting = (request) => {
+    const scheme = request.headers.get("authorization")?.split(" ")[0];
+    sent.push(
+      [
+        new URL(request.url).pathname,
+        scheme,
+        ...["x-api-key", "x-api-token"].filter((name) => request.headers.has(name)),
+      ]
+        .filter(Boolean)
+        .join(" "),
+    );
+    return fetch(request);
+  };
+  return { sent, client: new TaperClient({ url: taper.url, fetch: noting, ...options }) };
+}
+
+test("logs in, narrows for others, and logs in again just as narrowly", async () => {
+  const { client } = watched(ada);
+  await client.login({ limitAllow: "read:acme", expiresIn: "1m" });
+  const child = await client.narrow({ extraDeny: "read:/users/*" });
+  expect(await taper.allows(bearer(child.token), "GET", "/users/acme")).toBe(false);
+  expect((await client.authorize("GET", "/users/acme")).allowed).toBe(true);
+  await taper.advance(60);
+  expect(await client.whoami()).toMatchObject({
+    accessRule: { allow: ["read:acme"] },
+    expiresAtTime: taper.in(60),
+  });
+  await expect(client.narrow({ limitAllow: "all:acme" })).rejects.toMatchObject({
+    status: 403,
+    body: { code: "HTTP_ERROR" },
+  });
+
+  await client.logout();
+  await expect(client.whoami()).rejects.toThrow(TaperClientError);
+});
+
+test("recycles X-Api-Token, and falls back to its key once that expires", async () => {
+  const { client, sent } = watched({ ...ada, apiKey });
+  await client.whoami();
+  await client.whoami();
+  await taper.advance(600);
+  await client.whoami();
+  await client.whoami();
+  const [slow, fast] = ["/whoami Basic x-api-key", "/whoami x-api-token"];
+  expect(sent).toEqual([slow, fast, fast, slow, fast]);
+});
+
+test("refreshes a pair once for many concurrent calls, and replays their bodies", async () => {
+  const { token, refreshToken } = await watched({ ...ada, apiKey }).client.login({ refresh: true });
+  const saved = [];
+  const { client, sent } = watched({
+    token,
+    refreshToken,
+    apiKey,
+    onTokens: (pair) => void saved.push(pair),
+  });
+  await taper.advance(3600);
+  const verdicts = await Promise.all(Array.from({ length: 20 }, () => client.authorize("GET", "/x/acme")));
+  expect(verdicts.every(({ allowed }) => allowed)).toBe(true);
+  expect([sent.filter((line) => line.startsWith("/refresh")).length, saved.length]).toEqual([1, 1]);
+
+  await ok(taper.delete("/tokens/acme/ada", asAdmin), 204);
+  await expect(client.whoami()).rejects.toMatchObject({ status: 401 });
+});
+
+test("retries a 401 once and never loops, and shows a service no password", async () => {
+  const serviceUrl = await serving((_, response) => response.writeHead(401).end());
+  const { client, sent } = watched({ ...ada, serviceUrl });
+  expect((await client.fetch("/orders")).status).toBe(401);
+  expect(sent).toEqual(["/login Basic", "/orders Bearer", "/login Basic", "/orders Bearer"]);
+
+  const wrong = watched({ ...ada, password: "wrong" });
+  await expect(wrong.client.whoami()).rejects.toThrow("wrong user name or password");
+  expect(wrong.sent).toHaveLength(1);
+});
+
+test("does not log in again for fresh uses", async () => {
+  const { client } = watched(ada);
+  await client.login({ usageLimit: 1 });
+  expect([(await client.fetch("/users/acme")).status, (await client.fetch("/users/acme")).status]).toEqual([
+    200, 401,
+  ]);
+});
+
+test("sends credentials to its own origins only, redirects included", async () => {
+  const reached = [];
+  const elsewhere = await serving((request, response) => response.end(String(reached.push(request.headers))));
+  const serviceUrl = await serving((_, response) => response.writeHead(302, { location: elsewhere }).end());
+  const { client } = watched({ ...ada, apiKey, serviceUrl });
+  await expect(client.fetch(elsewhere)).rejects.toThrow("no credentials");
+  expect((await client.fetch(elsewhere.replace("http:", ""), { redirect: "follow" })).status).toBe(302);
+  expect(reached).toEqual([]);
+});

@@ -1,0 +1,171 @@
+import { join } from "node:path";
+import { getRequestListener } from "@hono/node-server";
+import express from "express";
+import { Hono } from "hono";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { createGuard } from "../../src/runtime/node/guard.js";
+import { asAdmin, ok, SECRET_KEY } from "../support/api.js";
+import { eventually, freePort } from "../support/processes.js";
+import { ownTaper, sharedTaper } from "../support/runtimes.js";
+import { scratch } from "../support/scratch.js";
+import { rawRequest, serving } from "../support/serving.js";
+
+const taper = sharedTaper("Node");
+let ada;
+beforeAll(async () => {
+  ada = await taper.user("acme/ada", ["read:acme", "write:acme:dev"], { deny: ["all:/secrets/*"] });
+});
+
+const FRAMEWORKS = {
+  Hono(guard) {
+    const app = new Hono().use("/api/*", guard.hono({ sla: (c) => c.req.header("x-sla") }));
+    return getRequestListener(
+      app.all("*", (c) => c.json(c.get("principal") ?? null, c.get("principal") ? 200 : 404)).fetch,
+    );
+  },
+  Express: (guard) =>
+    express()
+      .use("/api", guard.connect({ sla: async (request) => request.get("x-sla") }))
+      .use("/api", (request, response) => response.json(request.principal)),
+};
+
+const clock = { now: () => taper.now(), elapsed: () => performance.now() };
+const MODES = {
+  remote: () => ({ url: taper.url }),
+  local: () => ({ secretKey: SECRET_KEY, store: `sqlite:${taper.file}`, clock }),
+};
+
+async function service(options, framework = "Express") {
+  const guard = await createGuard({ pathPrefix: "/api", ...options });
+  onTestFinished(guard.close);
+  const url = await serving(FRAMEWORKS[framework](guard));
+  const send = (path, ...rest) => rawRequest(url, `/api${path}`, ...rest);
+  return { send, status: async (...args) => (await send(...args)).status };
+}
+
+describe.each(Object.keys(MODES).flatMap((mode) => Object.keys(FRAMEWORKS).map((name) => [mode, name])))(
+  "a %s guard in %s",
+  (mode, framework) => {
+    const start = () => service(MODES[mode](), framework);
+
+    test("authenticates, decides and hands over the principal", async () => {
+      const { send, status } = await start();
+      const token = await taper.child(ada);
+      expect(JSON.parse((await send("/x/acme?q=1", token)).text)).toEqual({
+        ...{ subject: "acme/ada", organization: "acme", name: "ada", via: "token" },
+        accessRule: { allow: ["read:acme", "write:acme:dev"], deny: ["all:/secrets/*"] },
+        tokenId: (await ok(taper.get("/whoami", token))).id,
+        expiresAtTime: taper.in(7200),
+      });
+      expect(await status("/x/acme", ada)).toBe(200);
+      expect((await send("/x/acme")).headers["www-authenticate"]).toContain("Bearer");
+      expect(await status("/x/acme", token, { method: "PUT" })).toBe(403);
+      expect(await status("/x/acme", { ...token, "x-sla": "dev" }, { method: "PUT" })).toBe(200);
+      for (const path of [
+        "/x/corp",
+        "/SECRETS/acme",
+        "/%73ecrets/acme",
+        "/x/acme/../../secrets/acme",
+        "//secrets/acme",
+        "/secrets;/acme",
+        "/x/acme%2f..",
+      ]) {
+        expect([400, 403], path).toContain(await status(path, token));
+      }
+    });
+
+    test("sees a revocation, and never caches a use-limited token", async () => {
+      const { status } = await start();
+      const [token, limited] = [await taper.child(ada), await taper.child(ada, { usageLimit: 2 })];
+      for (const expected of [200, 200, 401]) expect(await status("/x/acme", limited)).toBe(expected);
+      expect(await status("/x/acme", token)).toBe(200);
+      await ok(taper.post("/logout", token), 204);
+      await eventually(() => status("/x/acme", token)).toBe(401);
+    });
+
+    test("binds an X-Api-Token to the client's address, not its own", async () => {
+      const { send, status } = await start();
+      const client = { localAddress: "127.0.0.2" };
+      const { headers } = await send(
+        "/x/acme",
+        { ...ada, ...(await taper.key(`acme/${mode}${framework}`)) },
+        client,
+      );
+      const short = { "x-api-token": headers["x-api-token"] };
+      expect((await send("/x/acme", short, client)).headers).toMatchObject({
+        ...short,
+        "cache-control": "no-store",
+      });
+      expect(await status("/x/acme", { ...short, "x-forwarded-for": "127.0.0.2" })).toBe(401);
+    });
+  },
+);
+
+describe("a remote guard", () => {
+  test("caches for half of the lag at most", async () => {
+    const state = { elapsedMs: 0, asked: 0 };
+    const counting = (...args) => {
+      state.asked++;
+      return fetch(...args);
+    };
+    const { status } = await service({
+      url: taper.url,
+      fetch: counting,
+      clock: { elapsed: () => state.elapsedMs },
+    });
+    const token = await taper.child(ada);
+    expect(await status("/x/acme", token)).toBe(200);
+    await ok(taper.post("/logout", token), 204);
+    state.elapsedMs = 499;
+    expect([await status("/x/acme", token), state.asked]).toEqual([200, 1]);
+    state.elapsedMs = 500;
+    expect(await status("/x/acme", token)).toBe(401);
+  });
+
+  test("that Taper does not trust accepts nothing that is tied to an address", async () => {
+    const wary = await ownTaper("Node", { trustedProxies: undefined });
+    const { send, status } = await service({ url: wary.url });
+    const elsewhere = { localAddress: "127.0.0.2" };
+    const bound = await wary.child(asAdmin, { bindToIp: true });
+    expect(await send("/x", bound, elsewhere)).toMatchObject({
+      status: 401,
+      text: expect.stringContaining("trustedProxies"),
+    });
+    expect(await status("/x", bound)).toBe(200);
+    const keyed = await send("/x", { ...asAdmin, ...(await wary.key("system/k")) }, elsewhere);
+    expect([keyed.status, keyed.headers["x-api-token"]]).toEqual([200, undefined]);
+  });
+
+  test("fails closed on silence, nonsense, a redirect or no server", async () => {
+    const followed = [];
+    const trap = await serving((request, response) => response.end(String(followed.push(request.url))));
+    for (const url of [
+      await serving(() => {}),
+      await serving((_, response) => response.end('{"allowed":true}')),
+      await serving((_, response) => response.writeHead(307, { location: trap }).end("{}")),
+      `http://127.0.0.1:${await freePort()}`,
+    ]) {
+      expect(await (await service({ url, timeoutMs: 200 })).status("/x/acme", ada)).toBe(503);
+    }
+    expect(followed).toEqual([]);
+  });
+});
+
+describe("a local guard", () => {
+  test("needs the store, or an explicit opt-out", async () => {
+    await expect(createGuard({ secretKey: SECRET_KEY })).rejects.toThrow("revocation: false");
+    await expect(createGuard({ secretKey: SECRET_KEY, store: "none" })).rejects.toThrow("revocation: false");
+    await expect(
+      createGuard({ secretKey: SECRET_KEY, store: `sqlite:${join(scratch(), "typo.db")}` }),
+    ).rejects.toThrow("no database");
+    await expect(createGuard({ revocation: false })).rejects.toThrow("secretKey");
+  });
+
+  test("with no store refuses what it cannot check", async () => {
+    const { status } = await service({ secretKey: SECRET_KEY, revocation: false, clock });
+    const key = await taper.key("acme/pairs");
+    expect(await status("/x/acme", await taper.child(ada))).toBe(200);
+    expect(await status("/x/acme", await taper.child(ada, { usageLimit: 1 }))).toBe(501);
+    expect(await status("/x/acme", await taper.child({ ...ada, ...key }, { refresh: true }))).toBe(401);
+  });
+});

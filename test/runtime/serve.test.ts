@@ -1,0 +1,218 @@
+import { execFileSync } from "node:child_process";
+import { once } from "node:events";
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { connect } from "node:net";
+import { join } from "node:path";
+import tls from "node:tls";
+import { describe, expect, test } from "vitest";
+import { apiOf, asAdmin, basic, ok, SECRET_KEY } from "../support/api.js";
+import { eventually, launch, listening, serveProcess, succeeds, taperCommand } from "../support/processes.js";
+import { scratch } from "../support/scratch.js";
+
+const serveIn = (cwd, ...flags) => listening(taperCommand(["serve", "--port", "0", ...flags], { cwd }));
+
+async function rawSocket({ url }, text) {
+  const socket = connect(new URL(url).port, "127.0.0.1").setEncoding("utf8");
+  await once(socket, "connect");
+  socket.write(text);
+  return socket;
+}
+
+describe("start-up", () => {
+  test("a first start makes private secrets and prints a curl line that works; a second keeps them", async () => {
+    const cwd = join(scratch(), "it's a folder");
+    mkdirSync(cwd);
+    const first = await serveIn(cwd);
+    const { token } = JSON.parse(await succeeds(launch("sh", ["-c", (await first.sees(/curl .*/))[0]])));
+    const files = [
+      "secrets/secretKey",
+      "secrets/storageKey",
+      "secrets/adminPassword",
+      "data/taper.db",
+      "data/taper.db-wal",
+    ];
+    expect(files.map((file) => statSync(join(cwd, file)).mode & 0o777)).toEqual(Array(5).fill(0o600));
+    const { code, stdout, stderr } = await first.stop();
+    expect(code).toBe(0);
+    for (const file of files.slice(0, 3))
+      expect(stdout + stderr).not.toContain(readFileSync(join(cwd, file), "utf8").trim());
+
+    const second = await apiOf((await serveIn(cwd)).url);
+    expect(await second.status({ authorization: `Bearer ${token}` })).toBe(200);
+  });
+
+  test("generateSecrets=false creates none", async () => {
+    const cwd = scratch();
+    await (await serveIn(cwd, "--generateSecrets=false", "--store", "none")).sees(/Tokens are off/);
+    expect(readdirSync(cwd)).toEqual([]);
+  });
+
+  test("a removed administrator stays removed, until reset-password", async () => {
+    const first = await serveProcess();
+    await ok(first.delete("/users/system/admin", asAdmin), 204);
+    await first.stop();
+    const second = await serveProcess({}, first.cwd);
+    expect(await second.status(asAdmin)).toBe(401);
+    await succeeds(taperCommand(["admin", "reset-password"], { cwd: first.cwd, input: "rescued\n" }));
+    const token = await second.child(basic("system/admin", "rescued"));
+    await succeeds(taperCommand(["admin", "reset-password"], { cwd: first.cwd, input: "again" }));
+    await eventually(() => second.status(token)).toBe(401);
+  });
+
+  test.each([
+    [["--port", "http"], "port"],
+    [["--secret-key", "too-short-a-secret"], "secretKey"],
+    [["--store", "mysql://user:too-short-a-secret@db/x"], "store"],
+    [["--users", "[]"], "users"],
+    [["--audit-log", "no/such/folder"], "auditLog"],
+    [["--tls-cert", "absent.pem", "--tls-key", "too-short-a-secret"], "tlsCert"],
+    [["--workers", "2", "--host", "not an address"], "host"],
+  ])("%j stops it with one line", async (flags, name) => {
+    const { code, stderr } = await taperCommand(
+      ["serve", "--port", "0", "--generate-secrets=false", ...flags],
+      { cwd: scratch() },
+    ).ended;
+    expect([code, stderr]).toEqual([1, expect.stringMatching(new RegExp(`^taper: ${name}[^\n]*\n$`))]);
+    expect(stderr).not.toContain("too-short-a-secret");
+  });
+});
+
+describe.each([1, 2])("with %i worker(s)", (workers) => {
+  test("SIGTERM lets a request under way finish", async () => {
+    const taper = await serveProcess({ workers });
+    const head = `POST /login HTTP/1.1\r\nHost: x\r\nAuthorization: ${asAdmin.authorization}\r\n`;
+    const socket = await rawSocket(taper, `${head}Expect: 100-continue\r\nContent-Length: 2\r\n\r\n`);
+    await once(socket, "readable");
+    taper.child.kill("SIGTERM");
+    await eventually(() =>
+      rawSocket(taper, "").then(
+        (other) => void other.destroy(),
+        ({ code }) => code,
+      ),
+    ).toBe("ECONNREFUSED");
+    socket.write("{}");
+    expect((await socket.toArray()).join("")).toMatch(/200 OK.*"token"/s);
+    expect(await taper.ended).toMatchObject({ code: 0, stdout: expect.stringContaining('"issued"') });
+  });
+
+  test("key rotation takes effect on SIGHUP, and a bad key leaves the old one", async () => {
+    const cwd = scratch();
+    const taper = await serveProcess({ workers, secretKey: undefined }, cwd);
+    let reloads = 0;
+    const reload = async (...command) => {
+      if (command.length) await succeeds(taperCommand(command, { cwd }));
+      taper.child.kill("SIGHUP");
+      reloads += workers;
+      await eventually(() => taper.output.stderr.match(/^taper: reload/gm)?.length).toBe(reloads);
+    };
+    const old = await taper.child(asAdmin);
+    await reload("key", "rotate");
+    const recent = await taper.child(asAdmin);
+    expect(recent.authorization.split(".")[0]).not.toBe(old.authorization.split(".")[0]);
+    expect([await taper.status(old), await taper.status(recent)]).toEqual([200, 200]);
+
+    renameSync(join(cwd, "secrets/secretKey"), join(cwd, "kept"));
+    await reload();
+    writeFileSync(join(cwd, "secrets/secretKey"), "short");
+    await reload();
+    expect(taper.output.stderr).toMatch(
+      /reload failed.*secretKey: is missing[\s\S]*reload failed.*secretKey: has/,
+    );
+    expect(await taper.status(recent)).toBe(200);
+
+    renameSync(join(cwd, "kept"), join(cwd, "secrets/secretKey"));
+    await reload("key", "rotate", "--now");
+    expect([
+      await taper.status(old),
+      await taper.status(recent),
+      await taper.status(await taper.child(asAdmin)),
+    ]).toEqual([401, 401, 200]);
+  });
+});
+
+test("a worker that dies is replaced, and metrics cover them all", async () => {
+  const taper = await serveProcess({ workers: 2 });
+  const closing = { ...asAdmin, connection: "close" };
+  for (let i = 0; i < 6; i++) await taper.login(closing);
+  expect((await taper.get("/metrics", closing)).text).toContain('taper_tokens_issued_total{kind="access"} 6');
+
+  const children = () => execFileSync("pgrep", ["-P", taper.child.pid]).toString().trim().split("\n");
+  const [victim] = children();
+  process.kill(Number(victim), "SIGKILL");
+  await eventually(() => children().filter((pid) => pid !== victim).length).toBe(2);
+  expect(await taper.status(closing)).toBe(200);
+  expect((await taper.stop()).code).toBe(0);
+});
+
+test("TLS takes a new certificate on SIGHUP, and keeps the old one if the new is bad", async () => {
+  const cwd = scratch();
+  mkdirSync(join(cwd, "secrets"));
+  const certify = (name) => {
+    const args = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=${name} -keyout ${name}.key -out ${name}.pem`;
+    execFileSync("openssl", args.split(" "), { cwd, stdio: "ignore" });
+    copyFileSync(join(cwd, `${name}.pem`), join(cwd, "secrets/tlsCert"));
+    return () => copyFileSync(join(cwd, `${name}.key`), join(cwd, "key.pem"));
+  };
+  certify("first")();
+  const taper = await serveIn(cwd, "--tls-key", "key.pem");
+  const presented = async () => {
+    const socket = tls.connect({
+      host: "127.0.0.1",
+      port: Number(new URL(taper.url).port),
+      rejectUnauthorized: false,
+    });
+    await once(socket, "secureConnect");
+    const { CN } = socket.getPeerCertificate().subject;
+    socket.destroy();
+    return CN;
+  };
+  expect(taper.url).toMatch(/^https:/);
+
+  const installKey = certify("second");
+  taper.child.kill("SIGHUP");
+  await taper.sees(/reload failed.*tlsCert/);
+  expect(await presented()).toBe("first");
+  installKey();
+  taper.child.kill("SIGHUP");
+  await taper.sees(/reloaded/);
+  expect(await presented()).toBe("second");
+});
+
+test("slow headers and slow bodies time out, and a malformed target is a 400", async () => {
+  const taper = await serveProcess({ requestTimeout: "300ms" });
+  const login = `POST /login HTTP/1.1\r\nHost: x\r\nAuthorization: ${asAdmin.authorization}\r\nContent-Length: 50\r\n\r\n{}`;
+  for (const unfinished of ["GET /healthz HTTP/1.1\r\nHo", login]) {
+    expect((await (await rawSocket(taper, unfinished)).toArray()).join("")).toContain("408");
+  }
+  const malformed = await rawSocket(taper, "GET /healthz HTTP/1.1\r\nHost: a b\r\nConnection: close\r\n\r\n");
+  expect((await malformed.toArray()).join("")).toMatch(/400 Bad Request.*HTTP_ERROR/s);
+  expect((await taper.stop()).stdout).not.toContain('"issued"');
+});
+
+test("a backup taken while serving opens whole, and overwrites nothing", async () => {
+  const taper = await serveProcess();
+  const dead = await taper.child(await taper.user("acme/ada"));
+  await ok(taper.post("/logout", dead), 204);
+  const backUp = () => taperCommand(["store", "backup", "it's a copy.db"], { cwd: taper.cwd });
+  await Promise.all([succeeds(backUp()), ...Array.from({ length: 50 }, (_, i) => taper.key(`acme/k${i}`))]);
+  expect((await backUp().ended).code).toBe(1);
+
+  const file = join(taper.cwd, "it's a copy.db");
+  expect(statSync(file).mode & 0o777).toBe(0o600);
+  const restored = await serveProcess({ store: `sqlite:${file}`, secretKey: SECRET_KEY });
+  expect([await restored.status(basic("acme/ada")), await restored.status(dead)]).toEqual([200, 401]);
+  const elsewhere = scratch();
+  expect((await taperCommand(["store", "backup", "x.db"], { cwd: elsewhere }).ended).stderr).toContain(
+    "no database",
+  );
+  expect(existsSync(join(elsewhere, "data"))).toBe(false);
+});

@@ -1,0 +1,9 @@
+import { join } from "node:path";
+import { sqliteDriver } from "../../src/runtime/node/sqlite.js";
+import { scratch } from "../support/scratch.js";
+import { storeSuite } from "./suite.js";
+
+storeSuite("SQLite", () => {
+  const file = join(scratch(), "taper.db");
+  return () => sqliteDriver(file, true);
+});

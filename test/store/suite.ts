@@ -1,0 +1,283 @@
+// One suite for every database. `newDatabase` gives a function that connects to a new, empty one.
+
+import { describe, expect, onTestFinished, test } from "vitest";
+import { NEVER } from "../../src/access/time.js";
+import { RevocationLookup } from "../../src/issuer/revocations/lookup.js";
+import { RevocationMirror } from "../../src/issuer/revocations/mirror.js";
+import { SCHEMA_VERSION } from "../../src/store/migrations.js";
+import { openStore } from "../../src/store/store.js";
+import { CLOCK_MARGIN, sweepOnce } from "../../src/store/sweep.js";
+
+const range = (count) => Array.from({ length: count }, (_, i) => i);
+const ada = { organization: "acme", name: "ada" };
+
+const user = (more) => ({
+  ...{ ...ada, passwordHash: "hash", accessRule: { allow: ["all:acme"], deny: [] }, groups: ["ops"] },
+  ...{ credentialId: "c1", resourceVersion: "v1", ...more },
+});
+
+const turn = (id, generation, endsAt) => ({
+  ...{ id, keyId: null, generation, accessExpiresAt: 100, refreshExpiresAt: endsAt, endsAt },
+  ...{ successor: null, graceEndsAtMs: null },
+});
+
+const pair = (id, more) => ({
+  ...turn(id, 0, 1000),
+  organization: "acme",
+  userName: "ada",
+  createdAt: 10,
+  ...more,
+});
+
+const serviceToken = (i, more) => ({
+  ...{
+    reference: `r${i}`,
+    hash: `h${i}`,
+    organization: "acme",
+    requester: "op'\"\\",
+    tokenType: "T",
+    variant: "V",
+  },
+  ...{
+    consumerCloud: "LOCAL",
+    consumerOrganization: "acme",
+    consumer: "ada",
+    provider: `P${i % 2}`,
+    targetType: "S",
+  },
+  ...{
+    target: "t",
+    scope: null,
+    lineage: '["c1"]',
+    usageLimit: i % 2 ? 5 : null,
+    createdAt: 10,
+    expiresAt: NEVER,
+    ...more,
+  },
+});
+
+export function storeSuite(name, newDatabase) {
+  async function open(connect, mayCreate = true) {
+    const store = await openStore(await connect(), mayCreate);
+    onTestFinished(store.close);
+    return store;
+  }
+  const fresh = async () => open(await newDatabase());
+  const revoked = async (store) =>
+    (await store.revocations.from(0, 5000)).map(({ id, expiresAt }) => [id, expiresAt]);
+
+  describe(`the store on ${name}`, () => {
+    test("instances that start together migrate once, and a newer schema is refused", async () => {
+      const connect = await newDatabase();
+      await expect(open(connect, false)).rejects.toThrow("no Taper database");
+      const [{ db }] = await Promise.all(range(4).map(() => open(connect)));
+      expect(await db.all(db.build.selectFrom("schemaVersions").selectAll())).toHaveLength(SCHEMA_VERSION);
+      await db.all(db.build.insertInto("schemaVersions").values({ version: SCHEMA_VERSION + 1 }));
+      await expect(open(connect)).rejects.toThrow("newer");
+    });
+
+    test("a user changes only from the current version, and that revokes in the same write", async () => {
+      const store = await fresh();
+      expect(await store.users.create(user())).toBe(true);
+      for (const clash of [{}, { name: "ADA" }, { organization: "Acme", name: "bob" }]) {
+        expect(await store.users.create(user(clash))).toBe(false);
+      }
+      await store.pairs.create(pair("p1"));
+      await store.serviceTokens.create([serviceToken(0)]);
+      const next = user({ credentialId: "c2", resourceVersion: "v2" });
+      const holdings = async () => [
+        await store.pairs.count({}),
+        Boolean(await store.serviceTokens.findByHash("h0")),
+      ];
+
+      expect([await store.users.replace(next, "stale"), await store.users.remove(ada, "stale")]).toEqual([
+        false,
+        false,
+      ]);
+      expect([await store.users.find(ada), await revoked(store), await holdings()]).toEqual([
+        user(),
+        [],
+        [1, true],
+      ]);
+      expect(await store.users.replace(next, "v1")).toBe(true);
+      expect([await store.users.find(ada), await revoked(store), await holdings()]).toEqual([
+        next,
+        [["c1", NEVER]],
+        [0, false],
+      ]);
+    });
+
+    test("racing renewals leave no credential id but the last unrevoked", async () => {
+      const connect = await newDatabase();
+      const stores = [await open(connect), await open(connect)];
+      await stores[0].users.create(user({ credentialId: "c" }));
+      await Promise.all(range(20).map((i) => stores[i % 2].users.renewCredentials(ada, `c${i}`)));
+      const dead = (await revoked(stores[0])).map(([id]) => id);
+      expect(dead).toHaveLength(20);
+      expect(dead).not.toContain((await stores[0].users.find(ada)).credentialId);
+    });
+
+    test("exactly one rotation and exactly five spends win, on any mix of connections", async () => {
+      const connect = await newDatabase();
+      const stores = [await open(connect), await open(connect)];
+      await stores[0].pairs.create(pair("p1"));
+      await stores[0].counters.create({ id: "n", usesLeft: 5, expiresAt: NEVER });
+      const winners = async (count, act) =>
+        (await Promise.all(range(count).map((i) => act(stores[i % 2])))).filter(Boolean).length;
+      expect(await winners(20, ({ pairs }) => pairs.rotate(turn("p1", 1, 2000)))).toBe(1);
+      expect(await winners(50, ({ counters }) => counters.spend("n"))).toBe(5);
+      expect(await stores[1].counters.usesLeft("n")).toBe(0);
+    });
+
+    test("a pair's revocation lasts as long as its longest-lived token, even against a racing refresh", async () => {
+      const store = await fresh();
+      await store.pairs.create(pair("shortened"));
+      await store.pairs.rotate(turn("shortened", 1, 500));
+      await store.pairs.end({ id: "shortened" }, 0);
+      expect(await revoked(store)).toEqual([["shortened", 1000]]);
+
+      for (const id of range(10).map(String)) {
+        await store.pairs.create(pair(id));
+        const [, rotated] = await Promise.all([
+          store.pairs.end({ id }, 0),
+          store.pairs.rotate(turn(id, 1, 2000)),
+        ]);
+        expect((await revoked(store)).at(-1)).toEqual([id, rotated ? 2000 : 1000]);
+      }
+    });
+
+    test("an API key is found by its hash, and takes its pairs with it", async () => {
+      const store = await fresh();
+      const key = {
+        ...ada,
+        id: "k1",
+        comment: "é😀'",
+        allowedIps: [],
+        groups: [],
+        accessRule: undefined,
+        createdBy: "a/b",
+        createdAt: 5,
+      };
+      expect([
+        await store.apiKeys.create(key, "h"),
+        await store.apiKeys.create({ ...key, id: "k2" }, "i"),
+      ]).toEqual([true, false]);
+      expect(await store.apiKeys.find({ hash: "h" })).toEqual(key);
+      await store.pairs.create(pair("p1", { keyId: "k1" }));
+      await store.pairs.create(pair("p2"));
+      expect((await store.pairs.list({}, 0, 9)).map(({ keyName }) => keyName)).toEqual(["ada", null]);
+      await store.apiKeys.revoke("k1");
+      expect(await revoked(store)).toEqual([["k1", NEVER]]);
+      expect(await store.pairs.countByUser({}, 0, 9)).toEqual([
+        { organization: "acme", userName: "ada", count: 1 },
+      ]);
+    });
+
+    test("service tokens are stored all or nothing, and paged", async () => {
+      const { serviceTokens } = await fresh();
+      const query = {
+        organization: "acme",
+        filters: {},
+        sortBy: "createdAt",
+        direction: "asc",
+        offset: 0,
+        limit: 2,
+      };
+      const tokens = range(1000).map((i) => serviceToken(i));
+      await expect(serviceTokens.create([...tokens, serviceToken(0)])).rejects.toMatchObject({ status: 503 });
+      expect((await serviceTokens.query(query)).count).toBe(0);
+      await serviceTokens.create(tokens);
+      const filters = { provider: ["P1", ...range(200).map(String)] };
+      expect(await serviceTokens.query({ ...query, filters, offset: 1 })).toMatchObject({
+        count: 500,
+        page: [{ ...tokens[3], usesLeft: 5 }, tokens[5]],
+      });
+      expect(await serviceTokens.remove("corp", ["r1"])).toEqual([]);
+      expect(
+        await serviceTokens.remove(
+          "acme",
+          range(150).map((i) => `r${i}`),
+        ),
+      ).toHaveLength(150);
+    });
+
+    test("provider keys are replaced, and facts settle once", async () => {
+      const { providerKeys, facts } = await fresh();
+      for (const sealed of ["old", "new"])
+        await providerKeys.put([{ provider: "a/B", sealed, createdAt: 1 }]);
+      expect(await providerKeys.findMany(["a/B", "a/C"])).toEqual([
+        { provider: "a/B", sealed: "new", createdAt: 1 },
+      ]);
+      expect(
+        new Set(await Promise.all(["x", "y", "z"].map((value) => facts.settle("signingKey", value)))).size,
+      ).toBe(1);
+    });
+
+    test("a sweep takes only what is long expired, in batches", async () => {
+      const store = await fresh();
+      await store.serviceTokens.create(range(1200).map((i) => serviceToken(i, { expiresAt: 1000 })));
+      await store.pairs.create(pair("p1"));
+      for (const [id, expiresAt] of [
+        ["old", 1000],
+        ["lasting", NEVER],
+        ["newest", 1000],
+      ])
+        await store.revocations.add({ id, expiresAt });
+      expect([await sweepOnce(store.db, 1000 + CLOCK_MARGIN), await store.pairs.count({})]).toEqual([
+        false,
+        1,
+      ]);
+      const later = 1001 + CLOCK_MARGIN;
+      expect([await sweepOnce(store.db, later), await sweepOnce(store.db, later)]).toEqual([true, false]);
+      expect([await store.pairs.count({}), await store.counters.usesLeft("r1")]).toEqual([0, 0]);
+      expect((await revoked(store)).map(([id]) => id)).toEqual(["lasting", "newest"]);
+    });
+
+    test("a mirror misses nothing while others write, and refuses once stale", async () => {
+      const connect = await newDatabase();
+      const stores = [await open(connect), await open(connect), await open(connect)];
+      let elapsedMs = 0;
+      const mirror = new RevocationMirror(stores[2].revocations, 30, () => elapsedMs);
+      expect(() => mirror.anyRevoked(["x"])).toThrow("stale");
+      await Promise.all(
+        range(100).map(async (i) => {
+          await stores[i % 2].revocations.add({ id: `id${i}`, expiresAt: NEVER });
+          await mirror.catchUp();
+          expect(mirror.anyRevoked([`id${i}`])).toBe(true);
+        }),
+      );
+      elapsedMs = 30_000;
+      expect([mirror.size, mirror.anyRevoked(["x"])]).toEqual([100, false]);
+      elapsedMs++;
+      expect(() => mirror.anyRevoked(["x"])).toThrow("stale");
+    });
+
+    test("a mirror finds its place again in a store that was restored", async () => {
+      const [before, restored] = [await fresh(), await fresh()];
+      let current = before;
+      const mirror = new RevocationMirror(
+        { from: (...args) => current.revocations.from(...args) },
+        30,
+        () => 0,
+      );
+      for (const id of ["a", "b", "c"]) await before.revocations.add({ id, expiresAt: NEVER });
+      await mirror.catchUp();
+      current = restored;
+      await restored.revocations.add({ id: "d", expiresAt: NEVER });
+      await mirror.catchUp();
+      expect([mirror.anyRevoked(["c"]), mirror.anyRevoked(["d"])]).toEqual([true, true]);
+    });
+
+    test("a look-up trusts its answer for half of the lag", async () => {
+      const { revocations } = await fresh();
+      let elapsedMs = 0;
+      const lookup = new RevocationLookup(revocations, 1, () => elapsedMs);
+      expect(await lookup.anyRevoked(["a", "b"])).toBe(false);
+      await revocations.add({ id: "b", expiresAt: NEVER });
+      elapsedMs = 499;
+      expect(await lookup.anyRevoked(["a", "b"])).toBe(false);
+      elapsedMs = 500;
+      expect([await lookup.anyRevoked(["a", "b"]), await lookup.anyRevoked(["a"])]).toEqual([true, false]);
+    });
+  });
+}
