@@ -13,8 +13,6 @@ spec:
       labels: { app: taper }
     spec:
       automountServiceAccountToken: false
-      # The Service below would otherwise set TAPER_PORT to tcp://..., which Taper reads as its port.
-      enableServiceLinks: false
       securityContext:
         runAsNonRoot: true
         fsGroup: 1000

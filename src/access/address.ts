@@ -3,7 +3,7 @@
 import ipaddr from "ipaddr.js";
 import { LRUCache } from "lru-cache";
 import { invalid } from "../support/errors.js";
-import { quote } from "../support/text.js";
+import { detached, quote } from "../support/text.js";
 
 type Ip = ipaddr.IPv4 | ipaddr.IPv6;
 
@@ -48,7 +48,7 @@ export function parseAddress(written: string | undefined): Address | undefined {
   if (!parsed) return undefined;
   const ip = isMapped(parsed) ? parsed.toIPv4Address() : parsed;
   const address = { text: ip.toString(), ip };
-  addresses.set(written, address);
+  addresses.set(detached(written), address);
   return address;
 }
 
@@ -70,6 +70,13 @@ export function isWithin(address: Address | undefined, networks: readonly Networ
   return networks.some(
     ({ text, ip, bits }) =>
       text === address.text || (ip.kind() === address.ip.kind() && address.ip.match(ip, bits)),
+  );
+}
+
+export function containsNetwork(outer: readonly Network[], inner: Network): boolean {
+  return isWithin(
+    inner,
+    outer.filter(({ bits }) => bits <= inner.bits),
   );
 }
 

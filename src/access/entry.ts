@@ -2,7 +2,7 @@
 
 import { LRUCache } from "lru-cache";
 import { invalid } from "../support/errors.js";
-import { quote } from "../support/text.js";
+import { detached, quote } from "../support/text.js";
 import {
   ANY_SEGMENT,
   NO_COLLECTIONS,
@@ -91,8 +91,9 @@ const parsed: Record<ListName, LRUCache<string, Entry>> = { allow: entryCache(),
 export function parseEntry(written: string, list: ListName): Entry {
   let entry = parsed[list].get(written);
   if (!entry) {
-    entry = parse(written, list);
-    parsed[list].set(written, entry);
+    const own = detached(written);
+    entry = parse(own, list);
+    parsed[list].set(own, entry);
   }
   return entry;
 }

@@ -6,8 +6,8 @@ import type { Entry } from "./entry.js";
 import { intersectPatterns, type Pattern, toSegment } from "./pattern.js";
 import type { Rule } from "./rule.js";
 
-/** Bounds the work that one comparison can be made to do. */
-const MOST_OVERLAPS = 512;
+/** Bounds the segments that one comparison of deny lists can be made to look at. */
+const MOST_WORK = 500_000;
 
 /** Exact: undefined if and only if `cover` matches every request that `entries` match. */
 export function beyondAllowList(entries: readonly Entry[], cover: readonly Entry[]): string | undefined {
@@ -27,14 +27,17 @@ function inLowerCase(path: Pattern): Pattern {
 function escapedDenial(rule: Rule, denials: readonly Entry[]): string | undefined {
   const notRepeated = denials.filter((denial) => findGap(denial, rule.deny, "deny"));
   if (notRepeated.length === 0) return undefined;
-  let overlaps = 0;
+  let work = 0;
   for (const entry of rule.allow) {
     const reach = inLowerCase(entry.path);
     for (const denial of notRepeated) {
       const verbs = entry.verbs & denial.verbs;
       const path = verbs && intersectPatterns(reach, denial.path);
-      if (!path) continue;
-      if (++overlaps > MOST_OVERLAPS || findGap({ ...denial, verbs, path }, rule.deny, "deny")) {
+      work +=
+        Math.max(reach.segments.length, denial.path.segments.length) * (path ? 1 + rule.deny.length : 1);
+      if (work > MOST_WORK)
+        return `the rules are too large to compare unless the deny entry '${denial.text}' is repeated`;
+      if (path && findGap({ ...denial, verbs, path }, rule.deny, "deny")) {
         return `'${entry.text}' reaches into the deny entry '${denial.text}'`;
       }
     }

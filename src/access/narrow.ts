@@ -67,7 +67,10 @@ export function parentIdOf(grant: Grant): string | undefined {
 
 export function refuseUseLimited(parent: Grant): void {
   if (parent.usageLimit !== undefined) {
-    throw new TaperError("denied", "a use-limited token cannot be used to obtain another token or key");
+    throw new TaperError(
+      "denied",
+      "a use-limited token cannot be used to obtain another token, a key or a password",
+    );
   }
 }
 

@@ -1,5 +1,6 @@
 // The set of paths that an entry's resource stands for.
 
+import { LRUCache } from "lru-cache";
 import picomatch from "picomatch/posix.js";
 
 /** A literal, or `prefix*suffix`. */
@@ -36,12 +37,18 @@ export function foldCase(text: string): string {
 
 export const ANY_SEGMENT: Segment = { text: "*", wild: true, prefix: "", suffix: "" };
 
+/** Equal segments are one object, so that each is compiled once however many entries have it. */
+const interned = new LRUCache<string, Segment>({ max: 5000 });
+
 /** `text` has at most one `*`. */
 export function toSegment(text: string): Segment {
-  if (text === "*") return ANY_SEGMENT;
-  const star = text.indexOf("*");
-  if (star < 0) return { text, wild: false, prefix: text, suffix: text };
-  return { text, wild: true, prefix: text.slice(0, star), suffix: text.slice(star + 1) };
+  let segment = text === "*" ? ANY_SEGMENT : interned.get(text);
+  if (!segment) {
+    const [prefix = "", suffix] = text.split("*");
+    segment = { text, wild: suffix !== undefined, prefix, suffix: suffix ?? text };
+    interned.set(text, segment);
+  }
+  return segment;
 }
 
 const globs = new WeakMap<Segment, RegExp>();

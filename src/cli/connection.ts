@@ -2,6 +2,7 @@
 
 import type { Command } from "commander";
 import { type ClientOptions, TaperClient } from "../client/index.js";
+import { notice } from "../runtime/node/log.js";
 import { baseUrl } from "../settings/values.js";
 import { invalid, naming } from "../support/errors.js";
 import { readSecret } from "./input.js";
@@ -33,9 +34,9 @@ export function urlOf({ url }: ConnectionOptions): string {
 /** A client that has no login, only the API key if there is one. */
 export function anonymous(options: ConnectionOptions, more: Partial<ClientOptions> = {}): TaperClient {
   const url = urlOf(options);
-  const reach = (request: Request): Promise<Response> =>
-    fetch(request).catch((error: Error) =>
-      Promise.reject(new Error(`cannot reach ${url}`, { cause: error.cause })),
+  const reach = (request: Request, init: RequestInit): Promise<Response> =>
+    fetch(request, init).catch((error: Error) =>
+      Promise.reject(new Error(`cannot reach ${url}`, { cause: error.cause ?? error })),
     );
   return new TaperClient({ url, apiKey: process.env.TAPER_API_KEY || undefined, fetch: reach, ...more });
 }
@@ -46,6 +47,8 @@ export async function connect(
   { preferPassword = false } = {},
 ): Promise<TaperClient> {
   const { TAPER_TOKEN, TAPER_USER, TAPER_PASSWORD, TAPER_API_KEY } = process.env;
+  if (TAPER_TOKEN === "" && TAPER_USER && !options.user)
+    notice("warning: TAPER_TOKEN is empty, so the password is used");
   const user = options.user ?? (TAPER_TOKEN && !preferPassword ? undefined : TAPER_USER);
   if (user)
     return anonymous(options, {

@@ -26,13 +26,15 @@ export async function readSecret(what: string, { confirm = false } = {}): Promis
   return secret;
 }
 
-/** A token given as an argument, or read as a secret: bare, or in the JSON that `taper login` writes. */
-export async function readToken(
-  argument: string | undefined,
-  field: "token" | "refreshToken",
-): Promise<string> {
+/**
+ * A token given as an argument or read as a secret: bare, or in the JSON that `taper login` writes.
+ * Of a pair it is the refresh token, which outlives the other.
+ */
+export async function readToken(argument: string | undefined): Promise<string> {
   const text = (argument === undefined || argument === "-" ? await readSecret("Token") : argument).trim();
-  const token: unknown = text.startsWith("{") ? Object(parseJson(text))[field] : text;
-  if (typeof token !== "string") throw invalid(`the JSON has no ${field}`);
-  return token;
+  const { refreshToken, token = refreshToken }: Record<string, unknown> = text.startsWith("{")
+    ? Object(parseJson(text))
+    : { token: text };
+  if (typeof token !== "string") throw invalid("the JSON has no token");
+  return typeof refreshToken === "string" ? refreshToken : token;
 }

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { Command } from "commander";
+import { notice } from "../runtime/node/log.js";
 import { explain } from "../support/errors.js";
-import { printable } from "../support/text.js";
 import { VERSION } from "../support/version.js";
 import { addApiKeyCommands } from "./commands/api-keys.js";
 import { addKeyCommands } from "./commands/keys.js";
@@ -16,6 +16,10 @@ const program = new Command("taper")
   .description("Encrypted, scoped, revocable tokens whose rights only shrink as they are handed down.")
   .version(VERSION)
   .enablePositionalOptions()
+  // The value of a mistyped --password=... is still a secret.
+  .configureOutput({
+    outputError: (text, write) => write(text.replace(/(unknown option '[^=']*)=.*'/s, "$1'")),
+  })
   .addHelpText(
     "after",
     "\nCommands that call a server read TAPER_URL, TAPER_TOKEN, TAPER_USER, TAPER_PASSWORD and TAPER_API_KEY.",
@@ -30,14 +34,12 @@ addServiceTokenCommands(program);
 addServerCommands(program);
 addKeyCommands(program);
 
-// A reader such as `head` may leave early.
-process.stdout.on("error", () => {});
+// A reader that has gone must not crash the process. `show` reports output that was lost.
+for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
 
 try {
   await program.parseAsync();
 } catch (error) {
-  process.stderr.write(`taper: ${printable(explain(error))}\n`);
+  notice(explain(error));
   process.exitCode = 1;
 }
-// A worker's channel to its primary would keep it alive.
-if (process.connected) process.exit();

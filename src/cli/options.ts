@@ -68,5 +68,7 @@ export function narrowingOf({
   bindToIp,
   usageLimit,
 }: NarrowingOptions): Narrowing {
+  // An unset shell variable must not pass for "deny nothing".
+  if (deny?.length === 0) throw invalid("--deny is empty");
   return { limitAllow: allow, extraDeny: deny, expiresIn, expiresAtTime: expiresAt, bindToIp, usageLimit };
 }

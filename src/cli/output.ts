@@ -1,4 +1,4 @@
-import { assertWritable, replaceSecretFile } from "../runtime/node/files.js";
+import { assertWritable, hasCode, replaceSecretFile } from "../runtime/node/files.js";
 import { naming } from "../support/errors.js";
 import { printable } from "../support/text.js";
 
@@ -40,6 +40,13 @@ export function record(value: object): Lines {
   return aligned(fields.map(([name, field]) => [`${name}:`, cell(field)]));
 }
 
+function print(text: string): Promise<void> {
+  return new Promise((resolve, reject) => {
+    // A reader such as `head` may leave early.
+    process.stdout.write(text, (error) => (error && !hasCode(error, "EPIPE") ? reject(error) : resolve()));
+  });
+}
+
 /** Prints what `fetch` gives. The file is tried first, so that a secret shown only once is not lost. */
 export async function show<Result>(
   { json, output }: OutputOptions,
@@ -50,7 +57,7 @@ export async function show<Result>(
   const result = await fetch();
   const lines = (json ? undefined : forPeople(result)) ?? JSON.stringify(result ?? {}, null, 2).split("\n");
   const text = lines.map((line) => `${printable(line)}\n`).join("");
-  if (output === undefined) process.stdout.write(text);
+  if (output === undefined) await print(text);
   else replaceSecretFile(output, text);
   return result;
 }

@@ -53,7 +53,7 @@ export interface ClientOptions {
   token?: string | undefined;
   refreshToken?: string | undefined;
   apiKey?: string | undefined;
-  /** Called with each new token or pair that the client takes up, so that it can be saved. */
+  /** Called with each new token or pair that the client takes up, so that it can be saved. Calls wait for it. */
   onTokens?: ((issued: Issued) => void | Promise<void>) | undefined;
-  fetch?: ((request: Request) => Promise<Response>) | undefined;
+  fetch?: ((request: Request, init: RequestInit) => Promise<Response>) | undefined;
 }

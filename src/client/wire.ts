@@ -1,5 +1,7 @@
 // Requests and answers as they cross the wire.
 
+import type { ClientOptions } from "./types.js";
+
 /** Taper refused a request, or something else answered in its place. */
 export class TaperClientError extends Error {
   override readonly name = "TaperClientError";
@@ -38,14 +40,31 @@ export function jsonRequest(url: string, method: string, body: unknown): Request
   });
 }
 
-/** A copy of `request`, which stays fit to be sent again. */
-export function withCredentials(request: Request, credentials: CredentialHeaders): Request {
+/** Sends a copy of `request`, which stays fit to be sent again. */
+export function send(
+  options: ClientOptions,
+  request: Request,
+  credentials: CredentialHeaders,
+  signal: AbortSignal | undefined,
+): Promise<Response> {
   const headers = new Headers(request.headers);
   for (const [name, value] of Object.entries(credentials)) {
     if (value !== undefined) headers.set(name, value);
   }
+  const { fetch: transport = fetch } = options;
   // fetch would carry X-Api-Key and X-Api-Token along a redirect to any origin.
-  return new Request(request.clone(), { headers, redirect: "manual" });
+  // The signal goes in directly, since a copied request follows it only weakly.
+  return transport(new Request(request.clone(), { headers, redirect: "manual" }), { signal });
+}
+
+/** Lets one caller stop waiting for work that others share. */
+export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal?.reason);
+    if (signal?.aborted) abort();
+    signal?.addEventListener("abort", abort);
+    work.then(resolve, reject).finally(() => signal?.removeEventListener("abort", abort));
+  });
 }
 
 export async function readAnswer<Answer>(response: Response): Promise<Answer> {

@@ -39,14 +39,28 @@ export function honoMiddleware(
   };
 }
 
+/** Express routes on `url`, which a middleware may have rewritten. Connect keeps the mount point only in `originalUrl`. */
+function routedPath({ baseUrl, url = "", originalUrl = url }: ConnectRequest): string {
+  return baseUrl === undefined ? originalUrl : baseUrl + url;
+}
+
+/** At the last moment, so that no handler can let a shared cache hand the token to the next client. */
+function sendApiToken(response: ConnectResponse, apiToken: string): void {
+  const writeHead = response.writeHead.bind(response);
+  response.writeHead = (...parameters) => {
+    response.setHeader("x-api-token", apiToken);
+    response.setHeader("cache-control", "no-store");
+    return writeHead(...parameters);
+  };
+}
+
 export function connectMiddleware<Request extends ConnectRequest>(
   gate: Gate,
   { sla, peerAddress = ({ socket }) => socket.remoteAddress }: MiddlewareOptions<Request> = {},
 ): ConnectMiddleware<Request> {
   async function admit(request: Request, response: ConnectResponse): Promise<boolean> {
     const head = { header: (name: string) => request.headers[name]?.toString(), peer: peerAddress(request) };
-    // `url` has lost the prefix under which the middleware is mounted.
-    const path = request.originalUrl ?? request.url ?? "";
+    const path = routedPath(request);
     const outcome = await gate(head, { method: request.method ?? "", path, sla: await sla?.(request) });
     if ("status" in outcome) {
       response.statusCode = outcome.status;
@@ -55,10 +69,7 @@ export function connectMiddleware<Request extends ConnectRequest>(
       return false;
     }
     request.principal = outcome.principal;
-    if (outcome.apiToken !== undefined) {
-      response.setHeader("x-api-token", outcome.apiToken);
-      response.setHeader("cache-control", "no-store");
-    }
+    if (outcome.apiToken !== undefined) sendApiToken(response, outcome.apiToken);
     return true;
   }
 

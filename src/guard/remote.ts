@@ -20,6 +20,7 @@ const verdictSchema = z.object({
   reason: z.string(),
   principal: identitySchema,
   cacheMs: z.number(),
+  trusted: z.boolean(),
 });
 const refusalSchema = z.object({ detail: z.string() });
 
@@ -27,7 +28,7 @@ async function ask(
   remote: Remote,
   headers: Record<string, string>,
   body: string,
-): Promise<Admission & { cacheMs: number }> {
+): Promise<Admission & { cacheMs: number; trusted: boolean }> {
   const { fetch, url, timeoutMs } = remote;
   // A redirect would take the client's credentials along.
   const response = await fetch(`${url}/guard`, {
@@ -44,13 +45,14 @@ async function ask(
     throw new TaperError("throttled", refusalSchema.parse(answer).detail, { retryAfter });
   }
   if (response.status !== 200) throw new Error(`Taper answered ${response.status}`);
-  const { allowed, reason, principal, cacheMs } = verdictSchema.parse(answer);
+  const { allowed, reason, ...verdict } = verdictSchema.parse(answer);
   if (!allowed) throw new TaperError("denied", reason);
-  return { principal, cacheMs, apiToken: response.headers.get("x-api-token") ?? undefined };
+  return { ...verdict, apiToken: response.headers.get("x-api-token") ?? undefined };
 }
 
 export function remoteChecker(remote: Remote): Checker {
   const admitted = new LRUCache<string, { admission: Admission; untilMs: number }>({ max: 5000 });
+  let warned = false;
   return async ({ authorization, apiKey, apiToken }, { address }, request) => {
     const relayed = Object.entries({ authorization, "x-api-key": apiKey, "x-api-token": apiToken });
     const headers = Object.fromEntries(
@@ -63,13 +65,19 @@ export function remoteChecker(remote: Remote): Checker {
     // Copied, so that a handler that changes its principal changes no other request's.
     if (known && askedAtMs < known.untilMs) return structuredClone(known.admission);
 
-    const { cacheMs, ...admission } = await ask(remote, headers, body).catch((cause: unknown) => {
+    const { cacheMs, trusted, ...admission } = await ask(remote, headers, body).catch((cause: unknown) => {
       if (cause instanceof TaperError) throw cause;
       throw new TaperError("unavailable", "Taper gave no verdict, so the request is refused", {
         cause,
         retryAfter: 1,
       });
     });
+    if (!trusted && address && !warned) {
+      warned = true;
+      console.warn(
+        "taper: warning: this service is not in Taper's trustedProxies, so Taper cannot tell its clients apart",
+      );
+    }
     if (cacheMs > 0)
       admitted.set(key, { admission: structuredClone(admission), untilMs: askedAtMs + cacheMs });
     return admission;

@@ -13,6 +13,7 @@ export interface ConnectRequest {
   readonly method?: string | undefined;
   readonly url?: string | undefined;
   readonly originalUrl?: string | undefined;
+  readonly baseUrl?: string | undefined;
   readonly headers: Readonly<Record<string, string | string[] | undefined>>;
   readonly socket: { readonly remoteAddress?: string | undefined };
   principal?: Principal;
@@ -21,6 +22,7 @@ export interface ConnectRequest {
 export interface ConnectResponse {
   statusCode: number;
   setHeader(name: string, value: string): unknown;
+  writeHead(...parameters: never[]): unknown;
   end(body?: string): unknown;
 }
 

@@ -8,7 +8,9 @@ import { parseJson } from "../support/json.js";
 import { decodeText } from "../support/text.js";
 import { credentialHeaders, type Incoming, originOf, tooLarge } from "./incoming.js";
 
-export const BODY_LIMIT = 256 * 1024;
+const BODY_LIMIT = 256 * 1024;
+/** Allows several times the values of the largest valid body, and not a list of 130,000 zeros. */
+const BYTES_PER_VALUE = 100;
 
 /** One request to one route. */
 export class Call {
@@ -44,9 +46,9 @@ export class Call {
   }
 
   /** Whatever the content type, since plain `curl -d` calls JSON a form. No body is an empty object. */
-  async json(limit?: number): Promise<unknown> {
+  async json(limit: number = BODY_LIMIT): Promise<unknown> {
     const text = (await this.text(limit)).trim();
-    return text === "" ? {} : naming("the body", () => parseJson(text));
+    return text === "" ? {} : naming("the body", () => parseJson(text, Math.floor(limit / BYTES_PER_VALUE)));
   }
 
   /** A parameter that is given more than once is a list. */

@@ -1,17 +1,20 @@
 // The first administrator, and recovery on the store itself.
 
 import { ADMIN, type QualifiedName, subjectOf } from "../access/names.js";
+import type { AccessRule } from "../access/rule.js";
 import type { Store } from "../store/store.js";
 import type { User } from "../store/users.js";
 import { newId } from "../support/bytes.js";
 import { TaperError } from "../support/errors.js";
 import { type Argon2id, hashPassword } from "../support/password-hash.js";
 
-export async function newAdmin(argon2id: Argon2id, password: string): Promise<User> {
+export const ALL_RIGHTS: AccessRule = { allow: ["all:*"], deny: [] };
+
+async function newAdmin(argon2id: Argon2id, password: string): Promise<User> {
   return {
     ...ADMIN,
     passwordHash: await hashPassword(argon2id, password),
-    accessRule: { allow: ["all:*"], deny: [] },
+    accessRule: ALL_RIGHTS,
     groups: [],
     credentialId: newId(),
     resourceVersion: newId(),

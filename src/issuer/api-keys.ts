@@ -1,4 +1,4 @@
-import type { Network } from "../access/address.js";
+import { containsNetwork, type Network, parseNetwork } from "../access/address.js";
 import { keySubjectOf, type QualifiedName, subjectOf } from "../access/names.js";
 import { formatRule, type Rule } from "../access/rule.js";
 import type { ApiKey, ApiKeyTable } from "../store/api-keys.js";
@@ -6,9 +6,11 @@ import { fingerprint, newId } from "../support/bytes.js";
 import { TaperError } from "../support/errors.js";
 import { by } from "./audit.js";
 import type { Principal } from "./authenticate.js";
+import { boundAddress } from "./authorize.js";
 import { type Issuer, nowOf, requireStore } from "./issuer.js";
 import { newKeySecret } from "./key-checker.js";
 import { takeSweepingAllowance } from "./revoke.js";
+import { refusalOf } from "./token-checks.js";
 import { assertWithinOwnRights } from "./users.js";
 
 export interface ApiKeyRequest {
@@ -22,6 +24,15 @@ export function apiKeysOf(issuer: Issuer): ApiKeyTable {
   return requireStore(issuer, "an API key").apiKeys;
 }
 
+/** A caller that is tied to addresses cannot shed them by making a key. */
+function assertWithinOwnAddresses(caller: Principal, allowedIps: readonly Network[]): void {
+  const bound = boundAddress(caller);
+  const own = bound === undefined ? caller.grant.bindings.networks : [parseNetwork(bound)];
+  if (!own || (allowedIps.length > 0 && allowedIps.every((network) => containsNetwork(own, network)))) return;
+  const list = own.map(({ text }) => text).join(", ");
+  throw refusalOf(caller.grant, "too_wide", `allowedIps must lie within the caller's own addresses: ${list}`);
+}
+
 export async function createApiKey(
   issuer: Issuer,
   caller: Principal,
@@ -29,6 +40,7 @@ export async function createApiKey(
   { comment, allowedIps, groups, accessRule }: ApiKeyRequest,
 ): Promise<{ key: ApiKey; secret: string }> {
   if (accessRule) assertWithinOwnRights(caller, accessRule, "accessRule");
+  assertWithinOwnAddresses(caller, allowedIps ?? []);
   const secret = newKeySecret();
   const key: ApiKey = {
     ...name,

@@ -6,6 +6,7 @@ import type { Grant } from "../access/narrow.js";
 import { parseRule } from "../access/rule.js";
 import { NEVER } from "../access/time.js";
 import { TaperError } from "../support/errors.js";
+import { MAX_PASSWORD_LENGTH } from "../support/password-hash.js";
 import type { Token } from "../token/claims.js";
 import type { Credentials, Login, Origin } from "./credentials.js";
 import type { Issuer } from "./issuer.js";
@@ -34,6 +35,9 @@ export interface Principal {
 async function passwordGrant(issuer: Issuer, login: Login, { address, peer }: Origin): Promise<Grant> {
   const name = parseUserName(login.user);
   if (!name) throw new TaperError("bad_credentials", "the user name must have the form <org>/<user>");
+  // Normalising takes quadratic time. The factor leaves room for a decomposed spelling of the longest password.
+  if (login.password.length > 4 * MAX_PASSWORD_LENGTH)
+    throw new TaperError("bad_credentials", "the password is too long");
   const user = await issuer.passwords.check(name, login.password, address ?? peer);
   const rule = parseRule(user.accessRule);
   return {

@@ -55,3 +55,8 @@ export function assertAdminKey({ settings }: Issuer, caller: Principal): void {
   if (settings.requireApiKeyForAdmin && !caller.hasKey)
     throw keyMissing(caller.grant, "token administration");
 }
+
+/** The address that a token was tied to on request. An X-Api-Token's does not count: it stands for a key and password. */
+export function boundAddress({ token }: Principal): string | undefined {
+  return token?.kind === "access" ? token.bindings.ip : undefined;
+}

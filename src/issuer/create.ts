@@ -10,7 +10,7 @@ import type { Clock, Issuer } from "./issuer.js";
 import { KeyChecker } from "./key-checker.js";
 import { PasswordChecker } from "./passwords.js";
 import { RateLimit } from "./rate-limit.js";
-import { fixedRevocations, type Revocations } from "./revocations/revocations.js";
+import type { Revocations } from "./revocations/revocations.js";
 import { StaticDirectory } from "./static-directory.js";
 
 /** What a runtime supplies. */
@@ -33,7 +33,7 @@ function directoryOf({ state, settings, argon2id }: Parts): Pick<Issuer, "users"
   if (state && settings.users) throw invalid("users: is read only with store=none");
   if (state) return { users: state.store.users, revocations: state.revocations };
   const users = new StaticDirectory(settings, argon2id);
-  return { users, revocations: fixedRevocations((id) => users.hasOutdated(id)) };
+  return { users, revocations: users };
 }
 
 export async function createIssuer(parts: Parts): Promise<Issuer> {
@@ -50,7 +50,7 @@ export async function createIssuer(parts: Parts): Promise<Issuer> {
     users,
     revocations,
     passwords: new PasswordChecker(users, argon2id, settings, elapsedMs),
-    keys: new KeyChecker(state?.store.apiKeys, revocations),
+    keys: new KeyChecker(state?.store.apiKeys, users, revocations),
     limits: {
       revocations: new RateLimit(settings.revocationsPerUser, "too many revocations by this user", elapsedMs),
       storedTokens: new RateLimit(

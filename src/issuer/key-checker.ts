@@ -1,8 +1,11 @@
 import { bytesToHex } from "@noble/hashes/utils.js";
 import { LRUCache } from "lru-cache";
 import { type Address, describeAddress, isWithin, type Network, parseNetwork } from "../access/address.js";
+import { splitSubject } from "../access/names.js";
+import type { Grant } from "../access/narrow.js";
 import { parseRule, type Rule } from "../access/rule.js";
 import type { ApiKey, ApiKeyTable } from "../store/api-keys.js";
+import type { UserDirectory } from "../store/users.js";
 import { fingerprint, randomBytes } from "../support/bytes.js";
 import { TaperError } from "../support/errors.js";
 import type { Revocations } from "./revocations/revocations.js";
@@ -26,11 +29,14 @@ export function badKey(message: string): TaperError {
 /** A key is read from the store once. After that the revoked set says whether it still stands. */
 export class KeyChecker {
   readonly #table: Pick<ApiKeyTable, "find"> | undefined;
+  readonly #users: UserDirectory;
   readonly #revocations: Revocations;
+  readonly #groupsByCredential = new LRUCache<string, readonly string[]>({ max: 2000 });
   readonly #byHash = new LRUCache<string, CheckedKey>({ max: 2000 });
 
-  constructor(table: Pick<ApiKeyTable, "find"> | undefined, revocations: Revocations) {
+  constructor(table: Pick<ApiKeyTable, "find"> | undefined, users: UserDirectory, revocations: Revocations) {
     this.#table = table;
+    this.#users = users;
     this.#revocations = revocations;
   }
 
@@ -43,6 +49,16 @@ export class KeyChecker {
       throw badKey(`the API key is not allowed from ${describeAddress(address)}`);
     }
     return key;
+  }
+
+  /** Read once for a credential id, since a change of groups replaces that id. */
+  async groupsOf({ subject, lineage: [credentialId = ""] }: Grant): Promise<readonly string[]> {
+    const known = this.#groupsByCredential.get(credentialId);
+    if (known) return known;
+    const user = await this.#users.find(splitSubject(subject));
+    if (user?.credentialId !== credentialId) return [];
+    this.#groupsByCredential.set(credentialId, user.groups);
+    return user.groups;
   }
 
   async #find(hash: string): Promise<CheckedKey | undefined> {

@@ -4,6 +4,7 @@ import type { Principal } from "./authenticate.js";
 import { type Issuer, requireStore, timingOf } from "./issuer.js";
 import { announce, answerWith, type LoginAnswer, mint } from "./mint.js";
 import { createPair } from "./pairs.js";
+import { allowanceOf } from "./rate-limit.js";
 
 export interface LoginRequest extends Omit<Narrowing, "bindTo"> {
   readonly refresh?: boolean | null | undefined;
@@ -21,7 +22,7 @@ export async function login(issuer: Issuer, caller: Principal, request: LoginReq
   const minted = await mint(issuer, grant, "access");
   if (grant.usageLimit !== undefined) {
     const { counters } = requireStore(issuer, "usageLimit");
-    issuer.limits.storedTokens.take(grant.subject);
+    issuer.limits.storedTokens.take(allowanceOf(caller.grant));
     await counters.create({ id: minted.token.id, usesLeft: grant.usageLimit, expiresAt: grant.expiresAt });
   }
   announce(issuer, minted, caller.address);

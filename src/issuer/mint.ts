@@ -6,7 +6,7 @@ import { type AccessRule, formatRule } from "../access/rule.js";
 import { formatInstant } from "../access/time.js";
 import { newId } from "../support/bytes.js";
 import { TaperError } from "../support/errors.js";
-import type { Token } from "../token/claims.js";
+import type { Renewal, Token } from "../token/claims.js";
 import type { Principal } from "./authenticate.js";
 import { type Issuer, nowOf, requireTokens, timingOf } from "./issuer.js";
 
@@ -28,7 +28,7 @@ export async function mint(
   issuer: Issuer,
   { subject, rule, expiresAt, lineage, depth, bindings, usageLimit }: Grant,
   kind: Token["kind"],
-  renewal?: Token["renewal"],
+  renewal?: Renewal,
 ): Promise<Minted> {
   const issuedAt = nowOf(issuer);
   const token = {

@@ -8,11 +8,12 @@ import type { Rotation } from "../store/pairs.js";
 import type { PairRow } from "../store/tables.js";
 import { newId, utf8 } from "../support/bytes.js";
 import { invalid } from "../support/errors.js";
-import type { Token } from "../token/claims.js";
+import type { Renewal } from "../token/claims.js";
 import { type ContentKey, deriveKey } from "../token/key-ring.js";
 import { asHolder, type Principal } from "./authenticate.js";
 import { type Issuer, requireStore, requireTokens, timingOf } from "./issuer.js";
 import { announce, answerWith, type LoginAnswer, type Minted, mint } from "./mint.js";
+import { allowanceOf } from "./rate-limit.js";
 import { endPairs } from "./revoke.js";
 import { causeOfDeath, keyMissing, refusalOf } from "./token-checks.js";
 
@@ -28,13 +29,18 @@ interface Turn {
 async function mintTurn(
   issuer: Issuer,
   line: Grant,
-  renewal: NonNullable<Token["renewal"]>,
+  renewal: Renewal,
   timing: Timing,
   limitAllow?: Narrowing["limitAllow"],
 ): Promise<Turn> {
   const { requireApiKey, accessTokenExpiration, refreshTokenExpiration } = issuer.settings;
   const keyRequired = line.bindings.keyRequired ?? (requireApiKey === "ALWAYS" || undefined);
-  const parent = { ...line, id: undefined, expiresAt: NEVER, bindings: { ...line.bindings, keyRequired } };
+  const parent = {
+    ...line,
+    id: undefined,
+    expiresAt: renewal.until ?? NEVER,
+    bindings: { ...line.bindings, keyRequired },
+  };
   const expiresIn = Math.min(renewal.lifetime, accessTokenExpiration);
   const access = await mint(issuer, narrow(parent, { limitAllow, expiresIn }, timing), "access");
   const refresh = await mint(
@@ -88,13 +94,15 @@ export async function createPair(issuer: Issuer, caller: Principal, wish: Narrow
   const first = narrow(caller.grant, wish, timing);
   const id = newId();
   const line = { ...first, lineage: [...first.lineage, id], bindings: { ...first.bindings, pair: id } };
+  // A deadline holds for the whole line, while a duration is that of each access token.
+  const until = wish.expiresAtTime ? first.expiresAt : undefined;
   const turn = await mintTurn(
     issuer,
     line,
-    { generation: 0, lifetime: first.expiresAt - timing.now },
+    { generation: 0, lifetime: first.expiresAt - timing.now, until },
     timing,
   );
-  issuer.limits.storedTokens.take(first.subject);
+  issuer.limits.storedTokens.take(allowanceOf(caller.grant));
   await pairs.create({ ...turn.row, organization, userName: name, createdAt: timing.now });
   return handOut(issuer, turn, caller.address);
 }
@@ -160,6 +168,9 @@ export async function refresh(issuer: Issuer, request: RefreshRequest): Promise<
   const pair = await pairs.find(turn.row.id);
   if (!pair) throw refusalOf(token, "revoked_token", "the token has been revoked");
   const repeated = await answerWithinGrace(issuer, refreshToken, turn.row, pair);
+  if (repeated && `${repeated.accessRule.allow}` !== `${turn.answer.accessRule.allow}`) {
+    throw invalid("a retry must ask for the same scope as the first attempt");
+  }
   if (repeated) return repeated;
   await endPairs(issuer, holder, { id: pair.id });
   throw refusalOf(

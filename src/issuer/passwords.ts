@@ -82,7 +82,10 @@ export class PasswordChecker {
     return known !== undefined && this.#elapsedMs() < known.untilMs && equalBytes(known.digest, digest);
   }
 
-  /** Counts as a failure until it succeeds, so that guesses sent in parallel cannot outrun the limit. */
+  /**
+   * Counts as a failure until it succeeds, so that guesses sent in parallel cannot outrun the limit.
+   * One that the full queue turns away counts too: it has been compared with the remembered password.
+   */
   async #verify(user: User | undefined, password: string, place: string, attempt: string): Promise<boolean> {
     this.#failuresByAddress.take(place);
     this.#failuresByUser.take(attempt);

@@ -1,4 +1,5 @@
 import { LRUCache } from "lru-cache";
+import type { Grant } from "../access/narrow.js";
 import { TaperError } from "../support/errors.js";
 
 const MINUTE_MS = 60_000;
@@ -35,4 +36,9 @@ export class RateLimit {
     const fullAtMs = this.#fullAtMs.get(key);
     if (fullAtMs !== undefined) this.#fullAtMs.set(key, fullAtMs - this.#intervalMs);
   }
+}
+
+/** Whose bucket a write comes from: the user's, but apart for each depth, so that a child cannot empty its parent's. */
+export function allowanceOf({ subject, id, depth }: Grant): string {
+  return `${subject} ${id === undefined ? "login" : depth}`;
 }

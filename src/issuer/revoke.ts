@@ -1,6 +1,7 @@
 // Every revocation is committed to the store, and applied on this instance, before it is acknowledged.
 
 import { type QualifiedName, splitSubject, subjectOf } from "../access/names.js";
+import { idsOf } from "../access/narrow.js";
 import type { PairFilter } from "../store/pairs.js";
 import { CLOCK_MARGIN } from "../store/sweep.js";
 import { newId } from "../support/bytes.js";
@@ -11,13 +12,14 @@ import { asHolder, authenticate, type Principal } from "./authenticate.js";
 import { assertAdminKey, assertAllowed, isSelf, mayDo, spendUse } from "./authorize.js";
 import type { Credentials, Origin } from "./credentials.js";
 import { type Issuer, nowOf, requireStore } from "./issuer.js";
-import { causeOfDeath, useNeedsKey } from "./token-checks.js";
+import { allowanceOf } from "./rate-limit.js";
+import { useNeedsKey } from "./token-checks.js";
 
 const PURPOSE = "revocation";
 
 /** Kept apart from single revocations, so that a child flooding those cannot block the remedy. */
 export function takeSweepingAllowance(issuer: Issuer, { grant }: Actor): void {
-  issuer.limits.revocations.take(`${grant.subject} sweeping`);
+  issuer.limits.revocations.take(`${allowanceOf(grant)} sweeping`);
 }
 
 /** Gives the ids of the pairs that it ended, `limit` at most. */
@@ -33,12 +35,16 @@ export async function endPairs(
   return ids;
 }
 
-/** Either token of a pair ends the pair: logging out must not leave its refresh token alive. */
-export async function revokeToken(issuer: Issuer, actor: Actor, token: Token): Promise<void> {
+/** Either token of a pair ends the pair, even once it has expired: no refresh token must be left alive. */
+async function revokeToken(issuer: Issuer, actor: Actor, token: Token): Promise<void> {
   const { revocations } = requireStore(issuer, PURPOSE);
-  issuer.limits.revocations.take(actor.grant.subject);
-  const { pair } = token.bindings;
-  if (pair !== undefined && token.depth === 0) await endPairs(issuer, actor, { id: pair });
+  if (await issuer.revocations.anyRevoked(idsOf(token))) return;
+  const pair = token.depth === 0 ? token.bindings.pair : undefined;
+  const expired = token.expiresAt <= nowOf(issuer) - CLOCK_MARGIN;
+  if (expired && pair === undefined) return;
+
+  issuer.limits.revocations.take(allowanceOf(actor.grant));
+  if (pair !== undefined) await endPairs(issuer, actor, { id: pair });
   await revocations.add({ id: token.id, expiresAt: token.expiresAt });
   issuer.observer.audit({ event: "revoked", what: "token", ...by(actor), target: token.id });
   await issuer.revocations.catchUp();
@@ -51,11 +57,12 @@ export async function logout(issuer: Issuer, caller: Principal): Promise<void> {
 }
 
 export async function revokeUser(issuer: Issuer, caller: Principal, user: QualifiedName): Promise<void> {
-  const { users } = requireStore(issuer, PURPOSE);
+  const { users, serviceTokens } = requireStore(issuer, PURPOSE);
   takeSweepingAllowance(issuer, caller);
   const target = subjectOf(user);
-  if (!(await users.renewCredentials(user, newId())))
-    throw new TaperError("not_found", `there is no user ${target}`);
+  // A name with no user can still hold service tokens that were generated unbound.
+  const found = (await users.renewCredentials(user, newId())) || (await serviceTokens.removeHeldBy(user));
+  if (!found) throw new TaperError("not_found", `there is no user ${target}`);
   issuer.observer.audit({ event: "revoked", what: "user", ...by(caller), target });
   await issuer.revocations.catchUp();
 }
@@ -102,6 +109,5 @@ export async function revokePresented(
   origin: Origin,
 ): Promise<void> {
   requireStore(issuer, PURPOSE);
-  const actor = await revoker(issuer, token, credentials, origin);
-  if (!(await causeOfDeath(issuer, token))) await revokeToken(issuer, actor, token);
+  await revokeToken(issuer, await revoker(issuer, token, credentials, origin), token);
 }

@@ -1,59 +1,81 @@
-// The users of an instance that has no store.
+// The users of an instance that has no store. A credential id is a digest of the user's record, so every
+// instance agrees on it, and an edit ends that user's tokens.
 
-import { ADMIN, type QualifiedName, subjectOf } from "../access/names.js";
-import { formatRule, NO_RIGHTS } from "../access/rule.js";
+import { ADMIN, type QualifiedName } from "../access/names.js";
+import { type AccessRule, formatRule, NO_RIGHTS } from "../access/rule.js";
 import type { Settings } from "../settings/definitions.js";
-import type { StaticUser } from "../settings/static-users.js";
 import type { User, UserDirectory } from "../store/users.js";
-import { fingerprint } from "../support/bytes.js";
-import type { Argon2id } from "../support/password-hash.js";
-import { newAdmin } from "./admin.js";
+import { fingerprint, utf8 } from "../support/bytes.js";
+import { type Argon2id, hashPassword } from "../support/password-hash.js";
+import { ALL_RIGHTS } from "./admin.js";
+import type { Revocations } from "./revocations/revocations.js";
 
 const LISTED = "listed.";
+const CONFIGURED_ADMIN = "admin.";
+/** Fixed, so that every instance arrives at the same hash. */
+const ADMIN_SALT = utf8("taper system/admin");
 
-/** The credential id is a digest of the record, so every instance agrees on it and any edit changes it. */
-function toUser({ organization, name, passwordHash, accessRule = NO_RIGHTS, groups = [] }: StaticUser): User {
-  const record = { organization, name, passwordHash, accessRule: formatRule(accessRule), groups };
-  const digest = fingerprint(JSON.stringify(record)).slice(0, 32);
-  return { ...record, credentialId: LISTED + digest, resourceVersion: "0" };
+function toUser(
+  prefix: string,
+  { organization, name }: QualifiedName,
+  passwordHash: string,
+  accessRule: AccessRule,
+  groups: readonly string[],
+): User {
+  const record = { organization, name, passwordHash, accessRule, groups };
+  return {
+    ...record,
+    credentialId: prefix + fingerprint(JSON.stringify(record)).slice(0, 32),
+    resourceVersion: "0",
+  };
 }
 
-export class StaticDirectory implements UserDirectory {
-  readonly #users: Map<string, User>;
-  readonly #listedIds: Set<string> | undefined;
-  readonly #makeAdmin: (() => Promise<User>) | undefined;
+export class StaticDirectory implements UserDirectory, Revocations {
+  readonly #listed: readonly User[] | undefined;
+  readonly #listedIds: ReadonlySet<string>;
+  readonly #hashAdminPassword: (() => Promise<string>) | undefined;
+  #admin: User | undefined;
 
   constructor({ users, adminPassword }: Settings, argon2id: Argon2id) {
-    const listed = users?.map(toUser);
-    this.#users = new Map(listed?.map((user) => [subjectOf(user), user]));
-    this.#listedIds = listed && new Set(listed.map(({ credentialId }) => credentialId));
-    this.#makeAdmin = adminPassword === undefined ? undefined : () => newAdmin(argon2id, adminPassword);
+    this.#listed = users?.map((user) =>
+      toUser(LISTED, user, user.passwordHash, formatRule(user.accessRule ?? NO_RIGHTS), user.groups ?? []),
+    );
+    this.#listedIds = new Set(this.#listed?.map(({ credentialId }) => credentialId));
+    if (adminPassword !== undefined)
+      this.#hashAdminPassword = () => hashPassword(argon2id, adminPassword, ADMIN_SALT);
   }
 
-  /** Whether `id` belongs to a record that has since been edited or removed. */
-  hasOutdated(id: string): boolean {
-    return id.startsWith(LISTED) && this.#listedIds?.has(id) === false;
-  }
-
-  async find(user: QualifiedName): Promise<User | undefined> {
-    return (await this.#including(user.organization)).get(subjectOf(user));
+  async find({ organization, name }: QualifiedName): Promise<User | undefined> {
+    return (await this.#members(organization)).find((user) => user.name === name);
   }
 
   async names(organization: string, after: string, limit: number): Promise<string[]> {
-    const members = [...(await this.#including(organization)).values()].filter(
-      (user) => user.organization === organization && user.name > after,
-    );
-    return members
-      .map(({ name }) => name)
+    const names = new Set((await this.#members(organization)).map(({ name }) => name));
+    return [...names]
+      .filter((name) => name > after)
       .sort()
       .slice(0, limit);
   }
 
-  /** The administrator's password is hashed on first use, which spares every other isolate the cost. */
-  async #including(organization: string): Promise<Map<string, User>> {
-    if (organization === ADMIN.organization && this.#makeAdmin && !this.#users.has(subjectOf(ADMIN))) {
-      this.#users.set(subjectOf(ADMIN), await this.#makeAdmin());
-    }
-    return this.#users;
+  /** An instance that knows no users at all only verifies, and cannot tell. */
+  async anyRevoked([credentialId = ""]: readonly string[]): Promise<boolean> {
+    if (!this.#listed && !this.#hashAdminPassword) return false;
+    if (credentialId.startsWith(CONFIGURED_ADMIN))
+      return credentialId !== (await this.find(ADMIN))?.credentialId;
+    return (
+      credentialId.startsWith(LISTED) && this.#listed !== undefined && !this.#listedIds.has(credentialId)
+    );
+  }
+
+  async catchUp(): Promise<void> {}
+
+  assertReady(): void {}
+
+  /** The administrator's password is hashed on first need, which spares most isolates the cost. */
+  async #members(organization: string): Promise<User[]> {
+    const listed = this.#listed?.filter((user) => user.organization === organization) ?? [];
+    if (organization !== ADMIN.organization || !this.#hashAdminPassword) return listed;
+    this.#admin ??= toUser(CONFIGURED_ADMIN, ADMIN, await this.#hashAdminPassword(), ALL_RIGHTS, []);
+    return [...listed, this.#admin];
   }
 }

@@ -53,12 +53,11 @@ export async function withKey(issuer: Issuer, grant: Grant, key: CheckedKey): Pr
   if (grant.bindings.key !== undefined) {
     throw refusalOf(grant, "bad_api_key", "the token was obtained with another API key");
   }
-  const user = splitSubject(grant.subject);
-  if (user.organization !== key.organization) {
+  if (splitSubject(grant.subject).organization !== key.organization) {
     throw refusalOf(grant, "bad_api_key", "the API key belongs to another organisation");
   }
   if (key.groups.length > 0) {
-    const groups = (await issuer.users.find(user))?.groups ?? [];
+    const groups = await issuer.keys.groupsOf(grant);
     if (!key.groups.some((group) => groups.includes(group))) {
       throw refusalOf(grant, "bad_api_key", "the user is in none of the API key's groups");
     }

@@ -3,6 +3,7 @@
 import { parseEntry } from "../access/entry.js";
 import { beyondAllowList, beyondRule } from "../access/excess.js";
 import { type QualifiedName, subjectOf } from "../access/names.js";
+import { refuseUseLimited } from "../access/narrow.js";
 import { formatRule, NO_RIGHTS, parseRule, type Rule } from "../access/rule.js";
 import type { User } from "../store/users.js";
 import { newId } from "../support/bytes.js";
@@ -52,9 +53,13 @@ function checkChange(
   current?: User,
 ): void {
   const { accessRule, groups } = change;
+  if (change.password !== undefined) refuseUseLimited(caller.grant);
   if (accessRule) assertWithinOwnRights(caller, accessRule, "accessRule");
   if (accessRule && !change.allowCrossOrganizationAccess) {
-    const granted = current ? parseRule(current.accessRule).allow : [];
+    // What the user already had needs no second consent, unless a deny entry that fenced it in is going.
+    const before = current ? parseRule(current.accessRule) : NO_RIGHTS;
+    const fenced = before.deny.every(({ text }) => accessRule.deny.some((entry) => entry.text === text));
+    const granted = fenced ? before.allow : [];
     const outside = beyondAllowList(accessRule.allow, [
       parseEntry(`all:${organization}`, "allow"),
       ...granted,

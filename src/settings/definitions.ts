@@ -31,6 +31,10 @@ function password(raw: read.RawValue): string {
   return validate(passwordSchema, read.exactText(raw));
 }
 
+function logDestination(raw: read.RawValue): string {
+  return read.text(raw).replace(/^(stdout|off)$/i, (word) => word.toLowerCase());
+}
+
 const count = read.integer(1, 1_000_000_000);
 
 // biome-ignore format: one setting a line reads as a table
@@ -47,7 +51,7 @@ export const DEFINITIONS = {
   trustedProxies: setting("", read.networks, "addresses or CIDRs that may speak for a client"),
   pathPrefix: setting("/", read.pathSegments, "prefix that /forward strips before rules apply"),
   corsOrigins: setting("", read.origins, "origins of browser callers"),
-  auditLog: setting("stdout", read.text, "stdout, off, or the path of a file"),
+  auditLog: setting("stdout", logDestination, "stdout, off, or the path of a file"),
 
   store: optional(read.text, "sqlite:<file>, postgres://..., or none"),
   users: optional(readStaticUsers, "JSON list of read-only users, for store=none"),

@@ -8,9 +8,18 @@ import { list, type RawValue } from "./values.js";
 
 export const KEY_BYTES = 32;
 
+/** Random bytes often pass for UTF-16, but never for UTF-16 that is mostly ASCII. */
 function asText(bytes: Uint8Array): string | undefined {
   const text = tryDecodeText(bytes);
-  return text === undefined || /[^\P{Cc}\t\r\n]/u.test(text) ? undefined : text;
+  if (text === undefined || /[^\P{Cc}\t\r\n]/u.test(text)) return undefined;
+  const isUtf8 = !bytes.includes(0) && (bytes[0] ?? 0) < 0xfe;
+  return isUtf8 || text.replace(/[^ -~]/g, "").length * 2 > text.length ? text : undefined;
+}
+
+/** A path is long enough to pass for a key, and anyone can guess it. */
+function looksLikePath(text: string): boolean {
+  const isEncodedKey = (fromBase64(text.replace(/\s/g, ""))?.length ?? 0) >= KEY_BYTES;
+  return !isEncodedKey && /^(\/|[\w.~-]+\/|[a-z]:\\)[\w./\\-]+$/i.test(text.trim());
 }
 
 function decodeKeyText(text: string): Uint8Array {
@@ -32,14 +41,17 @@ function bytesOf(raw: RawValue): Uint8Array {
 
 /** Exactly 32 bytes are the key itself. Otherwise it is hex or base64 text, or longer raw bytes. */
 export function readKey(raw: RawValue): Uint8Array {
+  if (typeof raw === "string" && looksLikePath(raw)) {
+    throw invalid("looks like a path; give the key itself as hex or base64, or put its file in secretsDir");
+  }
   const bytes = bytesOf(raw);
   const text = bytes.length === KEY_BYTES ? undefined : asText(bytes);
   return longEnough(text === undefined ? bytes : decodeKeyText(text));
 }
 
-/** A list of keys as text, or one raw key, so that a key file can simply be renamed. */
+/** Keys as text, one to a line, or a single raw key. */
 export function readKeys(raw: RawValue): Uint8Array[] {
   const bytes = bytesOf(raw);
-  if (bytes.length === KEY_BYTES || asText(bytes) === undefined) return [longEnough(bytes)];
+  if (bytes.length === KEY_BYTES || asText(bytes) === undefined) return [readKey(raw)];
   return list(raw).map(readKey);
 }

@@ -10,18 +10,28 @@ export type SettingOptions = {
   readonly [Name in SettingName]?: RawValue | number | boolean | readonly unknown[] | undefined;
 };
 
+export type Snapshot = Readonly<Partial<Record<SettingName, RawValue | undefined>>>;
+
 export function environmentName(name: SettingName): string {
   return `TAPER_${name.replace(/[A-Z]/g, "_$&").toUpperCase()}`;
 }
 
+/** Anything else, such as a promise that was not awaited, would become a secret that everyone knows. */
 function toRaw(value: unknown): RawValue | undefined {
-  if (value === undefined || typeof value === "string" || value instanceof Uint8Array) return value;
-  return JSON.stringify(value);
+  if (value === undefined || value === null) return undefined;
+  if (typeof value === "string" || value instanceof Uint8Array) return value;
+  if (typeof value === "number" || typeof value === "boolean" || Array.isArray(value))
+    return JSON.stringify(value);
+  throw invalid("must be text, bytes, a number, a boolean or a list");
 }
 
 /** An empty variable counts as unset, as it does in a shell. */
 export function fromEnvironment(environment: Readonly<Record<string, unknown>>): SettingSource {
-  return (name) => toRaw(environment[environmentName(name)]) || undefined;
+  return (name) => {
+    const raw = toRaw(environment[environmentName(name)]);
+    // Kubernetes sets TAPER_PORT like this in every pod beside a Service named taper.
+    return name === "port" && String(raw).startsWith("tcp://") ? undefined : raw || undefined;
+  };
 }
 
 export function fromOptions(options: Readonly<Partial<Record<SettingName, unknown>>>): SettingSource {
@@ -34,13 +44,24 @@ export function fromOptions(options: Readonly<Partial<Record<SettingName, unknow
 }
 
 /** From the first source that has it. */
-export function readSetting<Name extends SettingName>(name: Name, sources: SettingSource[]): Settings[Name] {
+export function rawSetting(name: SettingName, sources: readonly SettingSource[]): RawValue | undefined {
+  return naming(name, () =>
+    sources.reduce<RawValue | undefined>((found, source) => found ?? source(name), undefined),
+  );
+}
+
+export function readSetting<Name extends SettingName>(
+  name: Name,
+  sources: readonly SettingSource[],
+): Settings[Name] {
   const { read, fallback } = DEFINITIONS[name];
-  return naming(name, () => {
-    const raw =
-      sources.reduce<RawValue | undefined>((found, source) => found ?? source(name), undefined) ?? fallback;
-    return (raw === undefined ? undefined : read(raw)) as Settings[Name];
-  });
+  const raw = rawSetting(name, sources) ?? fallback;
+  return (raw === undefined ? undefined : naming(name, () => read(raw))) as Settings[Name];
+}
+
+/** Every setting as it stands now, unread, so that it can be checked here and then used elsewhere. */
+export function snapshotOf(...sources: SettingSource[]): Snapshot {
+  return Object.fromEntries(SETTING_NAMES.map((name) => [name, rawSetting(name, sources)]));
 }
 
 export function loadSettings(...sources: SettingSource[]): Settings {

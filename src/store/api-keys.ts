@@ -3,6 +3,7 @@ import { type QualifiedName, subjectOf } from "../access/names.js";
 import type { AccessRule } from "../access/rule.js";
 import { NEVER } from "../access/time.js";
 import type { Database } from "./database.js";
+import { endingPairs } from "./pairs.js";
 import { revokeSelected } from "./revocations.js";
 import type { ApiKeyRow } from "./tables.js";
 
@@ -67,7 +68,8 @@ export class ApiKeyTable {
     const selection = build.selectFrom("apiKeys").select(["id", sql.lit(NEVER).as("expiresAt")]);
     await this.#db.inTurn([
       revokeSelected(this.#db, selection.where("id", "=", id)),
-      build.deleteFrom("pairs").where("keyId", "=", id),
+      // A pair may have begun without the key, so its earlier tokens need their own revocation.
+      ...endingPairs(this.#db, { keyId: id }, 0),
       build.deleteFrom("apiKeys").where("id", "=", id),
     ]);
   }

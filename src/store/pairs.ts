@@ -1,5 +1,5 @@
 import { type RawBuilder, type SqlBool, sql } from "kysely";
-import type { Database } from "./database.js";
+import type { Database, Query } from "./database.js";
 import { revokeSelected } from "./revocations.js";
 import type { PairRow } from "./tables.js";
 
@@ -7,6 +7,7 @@ export type PairTime = "createdAt" | "accessExpiresAt" | "refreshExpiresAt" | "e
 
 export interface PairFilter {
   readonly id?: string | undefined;
+  readonly keyId?: string | undefined;
   readonly organization?: string | undefined;
   readonly userName?: string | undefined;
   /** Inclusive bounds. */
@@ -35,6 +36,28 @@ function matching({ times = [], ...equal }: PairFilter): RawBuilder<SqlBool> {
     ...times,
   ].map(([column, operator, value]) => sql`${sql.id("pairs", column)} ${sql.raw(operator)} ${value}`);
   return sql`${sql.join([sql`true`, ...conditions], sql` and `)}`;
+}
+
+/** The statements that remove matching pairs and revoke those that end after `deadBy`. They belong in `Database.inTurn`. */
+export function endingPairs(
+  db: Database,
+  filter: PairFilter,
+  deadBy: number,
+  limit?: number,
+): [Query, Query, Query<{ id: string }>] {
+  const matches = db.build.selectFrom("pairs").select("seq").where(matching(filter));
+  const chosen = limit === undefined ? matches : matches.orderBy("seq").limit(limit);
+  const closing = db.build.selectFrom("pairs").where("generation", "=", CLOSING);
+  return [
+    // Closed first, so that no refresh can push `endsAt` past the life of the revocation.
+    db.build
+      .updateTable("pairs")
+      .set({ generation: CLOSING })
+      .where("seq", "in", chosen)
+      .where(matching(filter)),
+    revokeSelected(db, closing.select(["id", "endsAt"]).where("endsAt", ">", deadBy)),
+    db.build.deleteFrom("pairs").where("generation", "=", CLOSING).returning("id"),
+  ];
 }
 
 export class PairTable {
@@ -98,24 +121,6 @@ export class PairTable {
 
   /** Removes up to `limit` pairs, oldest first, revokes those that end after `deadBy`, and gives their ids. */
   async end(filter: PairFilter, deadBy: number, limit = 1): Promise<string[]> {
-    const { build } = this.#db;
-    const chosen = build
-      .selectFrom("pairs")
-      .select("seq")
-      .where(matching(filter))
-      .orderBy("seq")
-      .limit(limit);
-    const closing = build.selectFrom("pairs").where("generation", "=", CLOSING);
-    const removed = await this.#db.inTurn([
-      // Closed first, so that no refresh can push `endsAt` past the life of the revocation.
-      build
-        .updateTable("pairs")
-        .set({ generation: CLOSING })
-        .where("seq", "in", chosen)
-        .where(matching(filter)),
-      revokeSelected(this.#db, closing.select(["id", "endsAt"]).where("endsAt", ">", deadBy)),
-      build.deleteFrom("pairs").where("generation", "=", CLOSING).returning("id"),
-    ]);
-    return removed.map(({ id }) => id);
+    return (await this.#db.inTurn(endingPairs(this.#db, filter, deadBy, limit))).map(({ id }) => id);
   }
 }

@@ -20,6 +20,13 @@ export class ProviderKeyTable {
     return this.#db.all(query.where(this.#db.among("provider", providers)));
   }
 
+  async any(): Promise<boolean> {
+    return (
+      (await this.#db.first(this.#db.build.selectFrom("providerKeys").select("provider").limit(1))) !==
+      undefined
+    );
+  }
+
   /** Gives the providers that had one. */
   async remove(providers: readonly string[]): Promise<string[]> {
     const removal = this.#db.build.deleteFrom("providerKeys").where(this.#db.among("provider", providers));

@@ -1,6 +1,7 @@
-import { sql } from "kysely";
+import { type DeleteQueryBuilder, type DeleteResult, sql } from "kysely";
+import type { QualifiedName } from "../access/names.js";
 import type { Database } from "./database.js";
-import type { ServiceTokenRow } from "./tables.js";
+import type { ServiceTokenRow, Tables } from "./tables.js";
 
 export const FILTER_FIELDS = [
   "requester",
@@ -31,6 +32,15 @@ export interface ServiceTokenQuery {
 
 export interface CountedServiceToken extends ServiceTokenRow {
   readonly usesLeft: number | null;
+}
+
+export function removeHeldBy(
+  db: Database,
+  { organization, name }: QualifiedName,
+): DeleteQueryBuilder<Tables, "serviceTokens", DeleteResult> {
+  return db.build
+    .deleteFrom("serviceTokens")
+    .where((eb) => eb.and({ consumerOrganization: organization, consumer: name }));
 }
 
 export class ServiceTokenTable {
@@ -75,6 +85,11 @@ export class ServiceTokenTable {
       this.#db.first(matches.select(sql<number>`count(*)`.as("count"))),
     ]);
     return { page: rows, count: total?.count ?? 0 };
+  }
+
+  /** False when the consumer held none. */
+  async removeHeldBy(consumer: QualifiedName): Promise<boolean> {
+    return (await this.#db.all(removeHeldBy(this.#db, consumer).returning("seq"))).length > 0;
   }
 
   /** Gives the references that there were. */

@@ -4,6 +4,7 @@ import type { AccessRule } from "../access/rule.js";
 import { NEVER } from "../access/time.js";
 import type { Database, Query } from "./database.js";
 import { revokeSelected } from "./revocations.js";
+import { removeHeldBy } from "./service-tokens.js";
 import type { Tables, UserRow } from "./tables.js";
 
 export interface User extends QualifiedName {
@@ -109,9 +110,7 @@ export class UserTable implements UserDirectory {
   ): Promise<boolean> {
     const { build } = this.#db;
     const current = build.selectFrom("users").where(match(user, resourceVersion));
-    // A name with no user can still hold service tokens that were generated unbound.
-    const applies =
-      resourceVersion === undefined ? sql<SqlBool>`true` : sql<SqlBool>`exists ${current.select("name")}`;
+    const applies = sql<SqlBool>`exists ${current.select("name")}`;
     const { organization, name } = user;
     const changed = await this.#db.inTurn([
       // For ever: maxLifetime may once have been longer, so nothing says when the last token expires.
@@ -120,10 +119,7 @@ export class UserTable implements UserDirectory {
         .deleteFrom("pairs")
         .where((eb) => eb.and({ organization, userName: name }))
         .where(applies),
-      build
-        .deleteFrom("serviceTokens")
-        .where((eb) => eb.and({ consumerOrganization: organization, consumer: name }))
-        .where(applies),
+      removeHeldBy(this.#db, user).where(applies),
       change,
     ]);
     return changed.length > 0;

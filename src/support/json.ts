@@ -1,16 +1,28 @@
 import { invalid } from "./errors.js";
 import { quote } from "./text.js";
 
-const STRING_OR_BRACE = /("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?|[{}]/g;
+/** The index of the quote that closes the string that opens at `start`. */
+function endOfString(json: string, start: number): number {
+  let end = start + 1;
+  while (json[end] !== '"') end += json[end] === "\\" ? 2 : 1;
+  return end;
+}
 
-/** JSON.parse keeps the last of two fields with one name, which would silently drop an `extraDeny`. */
-function refuseRepeatedFields(json: string): void {
+/** Walks valid JSON for what JSON.parse lets pass: it keeps the last of two `extraDeny`, and drops the other. */
+function inspect(json: string, mostValues: number): void {
   const openObjects: Set<string>[] = [];
-  for (const [token, string, colon] of json.matchAll(STRING_OR_BRACE)) {
-    if (token === "{") openObjects.push(new Set());
-    else if (token === "}") openObjects.pop();
-    else if (string && colon) {
-      const name: string = JSON.parse(string);
+  let [start, end, values] = [0, 0, 0];
+  for (let at = 0; at < json.length; at++) {
+    const character = json[at];
+    if (character === '"') {
+      start = at;
+      at = end = endOfString(json, at);
+    } else if (character === "{") openObjects.push(new Set());
+    else if (character === "}") openObjects.pop();
+    else if (character === "," && ++values > mostValues) throw invalid(`has more than ${mostValues} values`);
+    else if (character === ":") {
+      const written = json.slice(start + 1, end);
+      const name: string = written.includes("\\") ? JSON.parse(`"${written}"`) : written;
       const seen = openObjects.at(-1);
       if (seen?.has(name)) throw invalid(`the field ${quote(name)} is given twice`);
       seen?.add(name);
@@ -18,7 +30,8 @@ function refuseRepeatedFields(json: string): void {
   }
 }
 
-export function parseJson(text: string): unknown {
+/** `mostValues` bounds the work of whatever validates the result. */
+export function parseJson(text: string, mostValues = Number.POSITIVE_INFINITY): unknown {
   let value: unknown;
   try {
     value = JSON.parse(text);
@@ -28,6 +41,6 @@ export function parseJson(text: string): unknown {
     const hint = /[\u2018-\u201f]/.test(text) ? "; it has curly quotes, and JSON needs straight ones" : "";
     throw invalid(`not valid JSON${position ? ` ${position}` : ""}${hint}`);
   }
-  refuseRepeatedFields(text);
+  inspect(text, mostValues);
   return value;
 }

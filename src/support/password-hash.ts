@@ -4,7 +4,8 @@ import { equalBytes } from "@noble/ciphers/utils.js";
 import { fromBase64, randomBytes, toBase64, utf8 } from "./bytes.js";
 import { plainText } from "./schema.js";
 
-export const passwordSchema = plainText(1024).min(1, "is empty");
+export const MAX_PASSWORD_LENGTH = 1024;
+export const passwordSchema = plainText(MAX_PASSWORD_LENGTH).min(1, "is empty");
 
 export interface Argon2Parameters {
   readonly memoryKiB: number;
@@ -41,8 +42,11 @@ export function isPasswordHash(hash: string): boolean {
   return parse(hash) !== undefined;
 }
 
-export async function hashPassword(argon2id: Argon2id, password: string): Promise<string> {
-  const salt = randomBytes(16);
+export async function hashPassword(
+  argon2id: Argon2id,
+  password: string,
+  salt = randomBytes(16),
+): Promise<string> {
   return format(salt, await argon2id(utf8(password.normalize("NFC")), { ...COST, salt, length: 32 }));
 }
 

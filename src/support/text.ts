@@ -5,6 +5,7 @@ const UTF8 = new TextDecoder("utf-8", { fatal: true });
 const UNPRINTABLE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
 const BEYOND_PLAIN_ASCII = /[^ -~]/;
 const LONGEST_QUOTE = 300;
+const SECRET_SHAPES = /taper_key_\w+|eyJ[\w.-]{30,}|(?<=authorization-token\/verify\/).+/g;
 
 /** The encoding that a byte-order mark declares, or that a NUL beside the first character betrays. */
 function utf16Encoding([first, second]: Uint8Array): string | undefined {
@@ -46,9 +47,15 @@ export function printable(text: string): string {
   );
 }
 
-/** A user's text, fit to stand in a message. */
+/** A copy that stands alone. A slice keeps all of its source alive, which a cache must not do to a request. */
+export function detached(text: string): string {
+  return ` ${text}`.slice(1);
+}
+
+/** A user's text, fit to stand in a message even if a key or token was pasted into it. */
 export function quote(text: string): string {
-  return `'${printable(text.length > LONGEST_QUOTE ? `${text.slice(0, LONGEST_QUOTE)}...` : text)}'`;
+  const start = text.length > LONGEST_QUOTE ? `${text.slice(0, LONGEST_QUOTE)}...` : text;
+  return `'${printable(start.replace(SECRET_SHAPES, "[secret]"))}'`;
 }
 
 /** The known name that `typed` was probably meant to be. */

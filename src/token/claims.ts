@@ -6,14 +6,23 @@ import type { Grant } from "../access/narrow.js";
 import { formatRule, parseRule } from "../access/rule.js";
 import { NEVER } from "../access/time.js";
 
+/** What a refresh token can be spent on. */
+export interface Renewal {
+  /** Its turn in the pair's line. */
+  readonly generation: number;
+  /** Of each access token. */
+  readonly lifetime: number;
+  /** When the whole line ends, if the login set a time. */
+  readonly until?: number | undefined;
+}
+
 /** A grant that is, or is about to be, sealed. Only `TokenCodec.open` makes one from outside text. */
 export interface Token extends Grant {
   readonly id: string;
   readonly issuedAt: number;
   /** An "api" token travels in X-Api-Token and stands for its API key as well as its user. */
   readonly kind: "access" | "api" | "refresh";
-  /** Of a refresh token: which turn of its pair it can spend, and how long the access tokens live. */
-  readonly renewal?: { readonly generation: number; readonly lifetime: number } | undefined;
+  readonly renewal?: Renewal | undefined;
 }
 
 const instant = z.int().min(0).max(NEVER);
@@ -36,7 +45,7 @@ const claimsSchema = z.strictObject({
   keyRequired: z.literal(true).optional(),
   pair: z.string().optional(),
   usageLimit: z.int().min(1).optional(),
-  renewal: z.strictObject({ generation: z.int(), lifetime: z.int() }).optional(),
+  renewal: z.strictObject({ generation: z.int(), lifetime: z.int(), until: instant.optional() }).optional(),
 });
 
 export function encodeClaims(token: Token): string {

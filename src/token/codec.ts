@@ -3,6 +3,7 @@
 
 import { LRUCache } from "lru-cache";
 import { invalid, TaperError } from "../support/errors.js";
+import { detached } from "../support/text.js";
 import type { Cipher } from "./cipher.js";
 import { decodeClaims, encodeClaims, type Token } from "./claims.js";
 import type { KeyRing } from "./key-ring.js";
@@ -47,7 +48,7 @@ export class TokenCodec {
     }
     const token = decodeClaims(claims);
     if (!token) throw new TaperError("invalid_token", "the token has claims that this version does not know");
-    this.#opened.set(text, token, { size: Math.max(text.length, claims.length) });
+    this.#opened.set(detached(text), token, { size: Math.max(text.length, claims.length) });
     return token;
   }
 }

@@ -131,6 +131,9 @@ test("key generate, key export and hash-password", async () => {
 
 test("failures name their cause and no secret", async () => {
   await fails(start("whoami", {}), "no credentials");
+  await fails(start("login --deny="), "--deny is empty");
+  await fails(start("login --password=top-secret"), "unknown option '--password'\n");
+  await fails(launch("sh", ["-c", `${process.execPath} ${TAPER} key generate > /dev/full`]), "ENOSPC");
   await fails(
     start("whoami", { ...ADMIN, TAPER_URL: `http://127.0.0.1:${await freePort()}` }),
     "cannot reach.*ECONNREFUSED",
@@ -147,7 +150,7 @@ test("a missing password is asked for at a terminal, without echo", async () => 
     { env, input: null },
   );
   await terminal.sees(/Password of system\/admin/);
-  terminal.child.stdin.write(`${ADMIN_PASSWORD}\r`);
+  terminal.process.stdin.write(`${ADMIN_PASSWORD}\r`);
   const screen = await succeeds(terminal);
   expect(screen).toContain("all:*");
   expect(screen).not.toContain(ADMIN_PASSWORD);

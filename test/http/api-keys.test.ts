@@ -89,6 +89,26 @@ describe.each(RUNTIMES)("API keys on %s", (runtime) => {
     await refused(taper.get("/whoami", { ...child, ...from("198.51.100.1") }), 401, "198.51.100.1");
   });
 
+  test("a caller that is tied to addresses makes only keys within them", async () => {
+    const here = from("192.0.2.1");
+    const keyed = {
+      ...ada,
+      ...here,
+      ...(await taper.key("acme/office-only", { allowedIps: "192.0.2.0/24" })),
+    };
+    const bound = { ...(await taper.child({ ...ada, ...here }, { bindToIp: true })), ...here };
+    for (const [caller, allowedIps] of [
+      [keyed, undefined],
+      [keyed, "192.0.2.0/23"],
+      [bound, []],
+      [bound, "192.0.2.0/24"],
+    ]) {
+      await refused(taper.put("/apikeys/acme/wider", caller, { allowedIps }), 403, "allowedIps");
+    }
+    await ok(taper.put("/apikeys/acme/within", keyed, { allowedIps: "192.0.2.128/25" }), 201);
+    await ok(taper.put("/apikeys/acme/same", bound, { allowedIps: "192.0.2.1" }), 201);
+  });
+
   describe("X-Api-Token", () => {
     const here = from("192.0.2.7");
     const earn = async (caller) => ({

@@ -80,6 +80,11 @@ describe.each(RUNTIMES)("keys on %s", (runtime) => {
     }
 
     expect(await (await ownTaper(runtime, { store: "none", users: [ada] })).status(caller)).toBe(200);
+    const admin = await taper.child(asAdmin);
+    expect(await (await ownTaper(runtime, { store: "none" })).status(admin)).toBe(200);
+    expect(await (await ownTaper(runtime, { store: "none", adminPassword: "changed" })).status(admin)).toBe(
+      401,
+    );
     const edited = await ownTaper(runtime, {
       store: "none",
       users: [{ ...ada, accessRule: { allow: "read:acme" } }],

@@ -136,6 +136,11 @@ describe.each(RUNTIMES)("login on %s", (runtime) => {
     test("nor does a restriction in the query", () =>
       refused(taper.post("/login?limitAllow=read:acme", ada), 400, "limitAllow"));
 
+    test("a token pasted in the wrong place is not echoed", async () => {
+      const token = await taper.token(ada);
+      await refused(taper.get(`/whoami?${token}`, ada), 400, "unknown field '[secret]'");
+    });
+
     test("a parse error does not echo the body", async () => {
       const { text } = await refused(taper.put("/users/acme/x", root, '{"password": hunter2}'), 400);
       expect(text).not.toContain("hunter2");
@@ -190,6 +195,11 @@ describe.each(RUNTIMES)("login on %s", (runtime) => {
       await refused(taper.post("/login", root, { limitAllow: many(257, (i) => `read:o${i}`) }), 400, "256");
       await refused(taper.post("/login", root, { limitAllow: `read:${"a".repeat(252)}` }), 400, "256");
       await refused(taper.post("/login", ada, { extraDeny: many(256, (i) => `read:o${i}`) }), 400, "256");
+    });
+
+    test("a flood of values, or a password that is costly to normalise, is refused unread", async () => {
+      await refused(taper.post("/login", ada, { limitAllow: Array(100_000).fill(0) }), 400, "values");
+      await refused(taper.post("/login", basic("acme/ada", "\u0301\u0316".repeat(2100))), 401, "too long");
     });
 
     test("200 ordinary entries fit, and only such a token is deflated", async () => {

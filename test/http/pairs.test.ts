@@ -94,6 +94,39 @@ describe.each(RUNTIMES)("pairs on %s", (runtime) => {
     expect(await taper.status(using(second))).toBe(401);
   });
 
+  test("an access token that has expired still ends its pair", async () => {
+    const pair = await newPair();
+    await taper.advance(86_400);
+    await ok(taper.post("/revoke", key, { token: pair.token }), 204);
+    await refused(refresh(pair), 401, "revoked");
+  });
+
+  test("expiresAtTime ends the whole line", async () => {
+    const deadline = taper.in(5000);
+    const pair = await newPair({ expiresAtTime: deadline });
+    expect(pair).toMatchObject({ expiresAtTime: taper.in(3600), refreshExpiresAtTime: deadline });
+    await taper.advance(3000);
+    expect(await ok(refresh(pair))).toMatchObject({
+      expiresAtTime: deadline,
+      refreshExpiresAtTime: deadline,
+    });
+  });
+
+  test("a pair that gains a key on refresh is tied to it, and dies whole with it", async () => {
+    const own = await ownTaper(runtime, { requireApiKey: "REFRESH" });
+    const pair = await own.login(await own.user("acme/ada"), { refresh: true });
+    const { refreshToken } = await ok(
+      own.post("/refresh", await own.key("acme/app"), { refreshToken: pair.refreshToken }),
+    );
+    await refused(
+      own.post("/refresh", await own.key("acme/other"), { refreshToken }),
+      401,
+      "another API key",
+    );
+    await ok(own.delete("/apikeys/acme/app", asAdmin), 204);
+    expect(await own.status(bearer(pair.token))).toBe(401);
+  });
+
   test("an access token works as a Basic password", async () => {
     const { token } = await newPair();
     expect(await taper.status(basic(key["x-api-key"], token))).toBe(200);
@@ -108,6 +141,12 @@ describe.each(RUNTIMES)("pairs on %s", (runtime) => {
     const retry = () => lenient.post("/refresh", {}, { refreshToken });
     const [next, racing] = await Promise.all([ok(retry()), ok(retry())]);
     expect(racing).toEqual(next);
+    const narrower = new URLSearchParams({
+      grant_type: "refresh_token",
+      refresh_token: refreshToken,
+      scope: "read:acme",
+    });
+    await refused(lenient.post("/oauth/token", {}, narrower), 400);
     await lenient.advance(10);
     expect(await ok(retry())).toEqual(next);
     await lenient.advance(1);

@@ -96,6 +96,7 @@ describe.each(RUNTIMES)("revocation on %s", (runtime) => {
     const user = await limited.user("acme/ada");
     for (const status of [204, 204, 429])
       await ok(limited.post("/logout", await limited.child(user)), status);
+    await ok(limited.post("/revoke", user, { token: await limited.token(user) }), 204);
     await ok(limited.delete("/tokens/acme/ada", user), 204);
     await ok(limited.post("/logout", await limited.child(asAdmin)), 204);
 

@@ -131,6 +131,9 @@ describe.each(RUNTIMES)("service tokens on %s", (runtime) => {
     await refused(generating(items, operator, "?unbound=true"), 403, "/system/unbound");
     const trusted = await taper.user("plant/Root", ["write:/tokens/plant", "write:/system/unbound"]);
     expect((await ok(generating(items, trusted, "?unbound=true"), 201)).count).toBe(6);
+    await ok(taper.delete("/tokens/plant/Nobody", asAdmin), 204);
+    expect((await ok(query({ consumer: "Nobody" }))).count).toBe(0);
+    await refused(generating([{}], await taper.child(operator, { bindToIp: true })), 403, "bound");
   });
 
   test.each([

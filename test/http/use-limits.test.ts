@@ -47,6 +47,11 @@ describe.each(RUNTIMES)("use-limited logins on %s", (runtime) => {
       403,
       "use-limited",
     );
+    await refused(
+      taper.put("/users/acme/mine", await taper.child(ada, { usageLimit: 1 }), { password: "x" }),
+      403,
+      "use-limited",
+    );
     const exchange = new URLSearchParams({
       grant_type: "urn:ietf:params:oauth:grant-type:token-exchange",
       subject_token_type: "urn:ietf:params:oauth:token-type:access_token",

@@ -103,11 +103,24 @@ describe.each(RUNTIMES)("users on %s", (runtime) => {
       [[{ op: "add", path: "/accessRule/deny/9", value: "all:patch" }], 400],
       [[{ op: "move", from: "/accessRule", path: "/accessRule/allow" }], 400],
       [doubling, 400],
+      [[{ op: "add", path: "/hasOwnProperty/call", value: "x" }], 400],
+      [[{ op: "replace", path: "/groups/length", value: "20000000" }], 400],
+      [[{ op: "copy", from: "/accessRule/allow", path: "/accessRule/allow/-" }], 400],
       [{ password: "x" }, 400],
     ]) {
       await refused(patch("patch/ada", asAdmin, operations), status);
     }
     expect(await ok(taper.get("/users/patch/ada", asAdmin))).toEqual(patched);
+  });
+
+  test("dropping a deny entry that fences in foreign rights needs the flag again", async () => {
+    await taper.user("fence/ada", ["all:*"], { deny: ["all:corp"] });
+    await ok(patch("fence/ada", asAdmin, [{ op: "add", path: "/password", value: "other" }]));
+    await refused(
+      patch("fence/ada", asAdmin, [{ op: "remove", path: "/accessRule/deny/0" }]),
+      400,
+      "allowCross",
+    );
   });
 
   test("the routes are guarded by the caller's rule", async () => {

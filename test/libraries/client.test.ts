@@ -15,7 +15,7 @@ beforeAll(async () => {
 /** A client, and a note of each request that it sends: the path, then which credentials. */
 function watched(options) {
   const sent = [];
-  const noting = (request) => {
+  const noting = (request, init) => {
     const scheme = request.headers.get("authorization")?.split(" ")[0];
     sent.push(
       [
@@ -26,7 +26,7 @@ function watched(options) {
         .filter(Boolean)
         .join(" "),
     );
-    return fetch(request);
+    return fetch(request, init);
   };
   return { sent, client: new TaperClient({ url: taper.url, fetch: noting, ...options }) };
 }
@@ -107,4 +107,34 @@ test("sends credentials to its own origins only, redirects included", async () =
   await expect(client.fetch(elsewhere)).rejects.toThrow("no credentials");
   expect((await client.fetch(elsewhere.replace("http:", ""), { redirect: "follow" })).status).toBe(302);
   expect(reached).toEqual([]);
+});
+
+test("a refresh under way does not overtake a later login, nor a renewal a logout", async () => {
+  const { client } = watched({ ...ada, apiKey });
+  await client.login({ refresh: true });
+  await Promise.all([client.refresh(), client.login({ limitAllow: "read:acme/shop" })]);
+  expect((await client.whoami()).accessRule.allow).toEqual(["read:acme/shop"]);
+  await Promise.allSettled([client.whoami(), client.logout(), client.whoami()]);
+  await expect(client.whoami()).rejects.toMatchObject({ status: 401 });
+});
+
+test("a pair that has died is tried once, and never swapped for the password's wider rights", async () => {
+  const { token, refreshToken } = await watched({ ...ada, apiKey }).client.login({
+    refresh: true,
+    limitAllow: [],
+  });
+  const { client, sent } = watched({ ...ada, apiKey, token, refreshToken });
+  await client.revoke(token);
+  expect([(await client.fetch("/whoami")).status, (await client.fetch("/whoami")).status]).toEqual([
+    401, 401,
+  ]);
+  expect(sent.map((line) => line.split(" ")[0])).toEqual(["/revoke", "/whoami", "/refresh", "/whoami"]);
+});
+
+test("a caller's signal ends the wait, for a login too", async () => {
+  const url = await serving(() => {});
+  for (const credentials of [ada, { token: "t" }]) {
+    const waiting = new TaperClient({ url, ...credentials }).fetch("/x", { signal: AbortSignal.timeout(20) });
+    await expect(waiting).rejects.toMatchObject({ name: "TimeoutError" });
+  }
 });

@@ -169,3 +169,17 @@ describe("a local guard", () => {
     expect(await status("/x/acme", await taper.child({ ...ada, ...key }, { refresh: true }))).toBe(401);
   });
 });
+
+test("in Express the guard judges a rewritten path, and no handler can make an X-Api-Token cacheable", async () => {
+  const guard = await createGuard({ url: taper.url });
+  const rewrite = (request, _, next) => {
+    request.url = request.url.replace("/x/acme", "");
+    next();
+  };
+  const url = await serving(
+    express().use(rewrite, guard.connect(), (_, response) => response.set("cache-control", "public").end()),
+  );
+  expect((await rawRequest(url, "/x/acme/secrets/acme", ada)).status).toBe(403);
+  const { headers } = await rawRequest(url, "/y/acme", { ...ada, ...(await taper.key("acme/cached")) });
+  expect(headers).toMatchObject({ "x-api-token": expect.any(String), "cache-control": "no-store" });
+});

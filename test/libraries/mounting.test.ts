@@ -57,7 +57,7 @@ test("the issuer, both kinds of guard and the client bundle for Workers, and run
           .use("/local/*", (await createGuard(options)).hono())
           .use("/remote/*", (await createGuard({ url, fetch: taper.request })).hono())
           .get("*", (c) => c.text(c.get("principal").subject));
-        const client = new TaperClient({ url, user: "system/admin", password: ${JSON.stringify(ADMIN_PASSWORD)}, fetch: app.fetch });
+        const client = new TaperClient({ url, user: "system/admin", password: ${JSON.stringify(ADMIN_PASSWORD)}, fetch: app.request });
         await client.login({ limitAllow: "read:acme" });
         const answers = await Promise.all(["/local/acme", "/remote/acme", "/local/corp", "/remote/corp"].map((path) => client.fetch(path)));
         return Response.json(await Promise.all(answers.map((answer) => (answer.ok ? answer.text() : answer.status))));

@@ -14,8 +14,16 @@ import { connect } from "node:net";
 import { join } from "node:path";
 import tls from "node:tls";
 import { describe, expect, test } from "vitest";
-import { apiOf, asAdmin, basic, ok, SECRET_KEY } from "../support/api.js";
-import { eventually, launch, listening, serveProcess, succeeds, taperCommand } from "../support/processes.js";
+import { apiOf, asAdmin, basic, MANAGEMENT, ok, refused, SECRET_KEY } from "../support/api.js";
+import {
+  eventually,
+  freePort,
+  launch,
+  listening,
+  serveProcess,
+  succeeds,
+  taperCommand,
+} from "../support/processes.js";
 import { scratch } from "../support/scratch.js";
 
 const serveIn = (cwd, ...flags) => listening(taperCommand(["serve", "--port", "0", ...flags], { cwd }));
@@ -75,7 +83,7 @@ describe("start-up", () => {
     [["--users", "[]"], "users"],
     [["--audit-log", "no/such/folder"], "auditLog"],
     [["--tls-cert", "absent.pem", "--tls-key", "too-short-a-secret"], "tlsCert"],
-    [["--workers", "2", "--host", "not an address"], "host"],
+    [["--workers", "2", "--host", "192.0.2.1"], "host"],
   ])("%j stops it with one line", async (flags, name) => {
     const { code, stderr } = await taperCommand(
       ["serve", "--port", "0", "--generate-secrets=false", ...flags],
@@ -92,7 +100,7 @@ describe.each([1, 2])("with %i worker(s)", (workers) => {
     const head = `POST /login HTTP/1.1\r\nHost: x\r\nAuthorization: ${asAdmin.authorization}\r\n`;
     const socket = await rawSocket(taper, `${head}Expect: 100-continue\r\nContent-Length: 2\r\n\r\n`);
     await once(socket, "readable");
-    taper.child.kill("SIGTERM");
+    taper.process.kill("SIGTERM");
     await eventually(() =>
       rawSocket(taper, "").then(
         (other) => void other.destroy(),
@@ -110,8 +118,8 @@ describe.each([1, 2])("with %i worker(s)", (workers) => {
     let reloads = 0;
     const reload = async (...command) => {
       if (command.length) await succeeds(taperCommand(command, { cwd }));
-      taper.child.kill("SIGHUP");
-      reloads += workers;
+      taper.process.kill("SIGHUP");
+      reloads++;
       await eventually(() => taper.output.stderr.match(/^taper: reload/gm)?.length).toBe(reloads);
     };
     const old = await taper.child(asAdmin);
@@ -139,17 +147,19 @@ describe.each([1, 2])("with %i worker(s)", (workers) => {
   });
 });
 
-test("a worker that dies is replaced, and metrics cover them all", async () => {
-  const taper = await serveProcess({ workers: 2 });
+test("workers that die are replaced, with the keys in use, and metrics cover them all", async () => {
+  const taper = await serveProcess({ workers: 2, secretKey: undefined, port: await freePort() });
   const closing = { ...asAdmin, connection: "close" };
   for (let i = 0; i < 6; i++) await taper.login(closing);
   expect((await taper.get("/metrics", closing)).text).toContain('taper_tokens_issued_total{kind="access"} 6');
 
-  const children = () => execFileSync("pgrep", ["-P", taper.child.pid]).toString().trim().split("\n");
-  const [victim] = children();
-  process.kill(Number(victim), "SIGKILL");
-  await eventually(() => children().filter((pid) => pid !== victim).length).toBe(2);
-  expect(await taper.status(closing)).toBe(200);
+  const children = () => execFileSync("pgrep", ["-P", taper.process.pid]).toString().trim().split("\n");
+  const token = { ...(await taper.child(closing)), connection: "close" };
+  writeFileSync(join(taper.cwd, "secrets/secretKey"), "half written");
+  for (const victim of children()) process.kill(Number(victim), "SIGKILL");
+  await taper.sees(/(starting another[\s\S]*){2}/);
+  await eventually(() => taper.status(token).catch(() => "down")).toBe(200);
+  await eventually(() => children().length).toBe(2);
   expect((await taper.stop()).code).toBe(0);
 });
 
@@ -178,11 +188,11 @@ test("TLS takes a new certificate on SIGHUP, and keeps the old one if the new is
   expect(taper.url).toMatch(/^https:/);
 
   const installKey = certify("second");
-  taper.child.kill("SIGHUP");
+  taper.process.kill("SIGHUP");
   await taper.sees(/reload failed.*tlsCert/);
   expect(await presented()).toBe("first");
   installKey();
-  taper.child.kill("SIGHUP");
+  taper.process.kill("SIGHUP");
   await taper.sees(/reloaded/);
   expect(await presented()).toBe("second");
 });
@@ -215,4 +225,30 @@ test("a backup taken while serving opens whole, and overwrites nothing", async (
     "no database",
   );
   expect(existsSync(join(elsewhere, "data"))).toBe(false);
+});
+
+test("a reader of the audit log that stalls does not stall the service", async () => {
+  const taper = await serveProcess();
+  taper.process.stdout.pause();
+  const list = Array(1000).fill({
+    tokenVariant: "TIME_LIMITED_TOKEN_AUTH",
+    consumer: "A",
+    provider: "B",
+    target: "c",
+  });
+  for (let i = 0; i < 5; i++)
+    await ok(taper.post(`${MANAGEMENT}/generate?unbound=true`, asAdmin, { list }), 201);
+  taper.process.stdout.resume();
+  expect((await taper.stop()).stdout.match(/"what":"service"/g)).toHaveLength(5000);
+});
+
+test("the RSA key survives a new secretKey, and a lost storageKey is not papered over", async () => {
+  const first = await serveProcess({ storageKey: undefined });
+  const keys = await ok(first.get("/.well-known/jwks.json"));
+  await first.stop();
+  const second = await serveProcess({ storageKey: undefined, secretKey: "99".repeat(32) }, first.cwd);
+  expect(await ok(second.get("/.well-known/jwks.json"))).toEqual(keys);
+  renameSync(join(first.cwd, "secrets/storageKey"), join(first.cwd, "lost"));
+  await (await serveProcess({ storageKey: undefined }, first.cwd)).sees(/storageKey: is missing/);
+  await refused((await serveProcess({}, first.cwd)).get("/.well-known/jwks.json"), 503, "storageKey");
 });

@@ -79,6 +79,9 @@ test.each([
   [{ tlsCert: "cert.pem" }, "both or neither"],
   [{ users: [{ organization: "a", name: "b", passwordHash: "plain" }] }, "users: [0].passwordHash"],
   [{ secretkey: "x" }, "did you mean secretKey"],
+  [{ secretPassword: Promise.resolve("forgot to await") }, "secretPassword: must be text"],
+  [{ secretKey: "/run/secrets/taper/production/secretKey.hex" }, "looks like a path"],
+  [{ storageKey: "/run/secrets/taper/storageKey123" }, "looks like a path"],
 ])("%j is refused by name", (options, message) => {
   expect(() => load(options)).toThrow(message);
 });
@@ -98,6 +101,14 @@ test("a flag wins over the environment, and that over a file, mounted as Kuberne
     host: "2",
     maxPageSize: 1,
   });
+});
+
+test("null, and the port variable that Kubernetes injects, count as unset", () => {
+  vi.stubEnv("TAPER_PORT", "tcp://192.0.2.1:8080");
+  expect([
+    load({ adminPassword: null }).adminPassword,
+    new Configuration({ secretsDir: scratch() }).load().port,
+  ]).toEqual([undefined, 8080]);
 });
 
 test("a misspelt variable or file is pointed out", () => {

@@ -167,7 +167,10 @@ export function storeSuite(name, newDatabase) {
       await store.pairs.create(pair("p2"));
       expect((await store.pairs.list({}, 0, 9)).map(({ keyName }) => keyName)).toEqual(["ada", null]);
       await store.apiKeys.revoke("k1");
-      expect(await revoked(store)).toEqual([["k1", NEVER]]);
+      expect(await revoked(store)).toEqual([
+        ["k1", NEVER],
+        ["p1", 1000],
+      ]);
       expect(await store.pairs.countByUser({}, 0, 9)).toEqual([
         { organization: "acme", userName: "ada", count: 1 },
       ]);

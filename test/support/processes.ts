@@ -18,7 +18,7 @@ const CLEAN = Object.fromEntries(
 
 const alive = new Set();
 afterAll(() => {
-  for (const child of alive) child.killGroup();
+  for (const running of alive) running.killGroup();
 });
 
 export function launch(command, args, { env = {}, input = "", ...options } = {}) {
@@ -36,7 +36,7 @@ export function launch(command, args, { env = {}, input = "", ...options } = {})
     return { code, signal, ...output };
   });
   const running = {
-    child,
+    process: child,
     output,
     ended,
     killGroup: () => alive.has(running) && process.kill(-child.pid, "SIGKILL"),

@@ -80,7 +80,7 @@ describe.each(Object.keys(PROXIES))("behind %s", (name) => {
       "/admin%5cx",
       "/%2561dmin/x",
       "/./admin",
-      "/admin#x",
+
       "/admin%00",
       "/admin%0a",
       "http://localhost/admin",

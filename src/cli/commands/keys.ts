@@ -1,14 +1,14 @@
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import type { Command } from "commander";
 import { Configuration, type Flags } from "../../runtime/node/configuration.js";
-import { createSecretFile } from "../../runtime/node/files.js";
+
 import { newKeyText, rotateKey } from "../../runtime/node/key-files.js";
 import { SETTING_NAMES } from "../../settings/definitions.js";
 import { readKey } from "../../settings/key-material.js";
 import { invalid, naming } from "../../support/errors.js";
 import { loadKeyRing } from "../../token/key-ring.js";
 import { withOutput } from "../options.js";
-import { type OutputOptions, show } from "../output.js";
+import { type Lines, type OutputOptions, record, show } from "../output.js";
 import { withSettings } from "../setting-flags.js";
 
 const KEY_SETTINGS = SETTING_NAMES.filter((name) => name.startsWith("secret"));
@@ -19,47 +19,55 @@ async function exportKey(flags: Flags): Promise<object> {
   return { kty: "oct", kid: key.kid, use: "enc", k: Buffer.from(key.bytes).toString("base64url") };
 }
 
+/** Never over an existing file, which may be the only copy of a key. */
+async function showKey<Key>(
+  options: OutputOptions,
+  make: () => Promise<Key>,
+  forPeople: (key: Key) => Lines | undefined,
+): Promise<void> {
+  if (options.output !== undefined && existsSync(options.output)) {
+    throw invalid(`${options.output} exists, and replacing a key would lose all that it protects`);
+  }
+  await show(options, make, forPeople);
+}
+
 export function addKeyCommands(program: Command): void {
   const keys = program.command("key").description("make, export and rotate the key for tokens");
 
-  withOutput(keys.command("generate").description("print a new key, for secretKey or storageKey")).action(
-    async (options: OutputOptions) => {
-      const [key, { output, json }] = [newKeyText(), options];
-      if (output === undefined)
-        await show(
-          options,
-          async () => ({ key }),
-          () => [key],
-        );
-      else if (!createSecretFile(output, `${json ? JSON.stringify({ key }) : key}\n`)) {
-        throw invalid(`${output} exists, and replacing a key would lose all that it protects`);
-      }
-    },
-  );
+  withOutput(keys.command("generate"))
+    .description("print a new key, for secretKey or storageKey")
+    .action((options: OutputOptions) =>
+      showKey(
+        options,
+        async () => ({ key: newKeyText() }),
+        ({ key }) => [key],
+      ),
+    );
 
   withOutput(withSettings(keys.command("export"), KEY_SETTINGS))
     .description("print the content key as a JWK; whoever has it can open and issue tokens")
-    .action(async (options: Flags & OutputOptions) => {
-      await show(
+    .action((options: Flags & OutputOptions) =>
+      showKey(
         options,
         () => exportKey(options),
         () => undefined,
-      );
-    });
+      ),
+    );
 
-  withOutput(withSettings(keys.command("rotate"), ["secretsDir"]))
+  withSettings(keys.command("rotate"), KEY_SETTINGS)
     .description("replace secretKey, keeping the old key for opening tokens")
     .option("--now", "drop every old key, which ends every token")
     .option("--to <file>", "take the key in this file, and do not make one")
+    .option("--json", "print JSON")
     .action(async (options: Flags & OutputOptions & { now?: boolean; to?: string }) => {
       const { to, now = false } = options;
       const next = to === undefined ? readKey(newKeyText()) : naming(to, () => readKey(readFileSync(to)));
-      await show(
-        options,
-        async () => ({ previousKeys: await rotateKey(new Configuration(options), next, now) }),
-        ({ previousKeys }) => [
-          `secretKey is new; old keys kept: ${previousKeys}. Send SIGHUP to each instance.`,
-        ],
-      );
+      const rotate = async (): Promise<{ kid: string | undefined; previous: string[] }> => {
+        const configuration = new Configuration(options);
+        await rotateKey(configuration, next, now);
+        const [kid, ...previous] = (await loadKeyRing(configuration.load()))?.map((key) => key.kid) ?? [];
+        return { kid, previous };
+      };
+      await show(options, rotate, (ring) => [...record(ring), "Send SIGHUP to each instance."]);
     });
 }

@@ -14,7 +14,11 @@ import { withSettings } from "../setting-flags.js";
 type LocalOptions = Flags & OutputOptions;
 
 function onStore(parent: Command, usage: string, description: string): Command {
-  return withOutput(withSettings(parent.command(usage).description(description), ["store", "secretsDir"]));
+  return withSettings(parent.command(usage).description(description), [
+    "store",
+    "secretsDir",
+    "auditLog",
+  ]).option("--json", "print JSON");
 }
 
 async function newPassword(): Promise<string> {
@@ -69,10 +73,12 @@ export function addServerCommands(program: Command): void {
         await (await maintenance()).backUp(new Configuration(options).load(), file);
         return { file };
       };
-      await show(options, backUp, () => [`wrote ${file}`]);
+      await show(options, backUp, () => [`wrote ${file}; secretKey and storageKey are not in it`]);
     },
   );
-  withOutput(store.command("copy <from> <to>"))
+  store
+    .command("copy <from> <to>")
+    .option("--json", "print JSON")
     .description("copy a SQLite store into an empty PostgreSQL database; stop Taper first")
     .action(async (from: string, to: string, options: OutputOptions) => {
       await show(options, async () => (await maintenance()).copyStore(from, to), record);

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
+import { notice } from "../../runtime/node/log.js";
 import { naming } from "../../support/errors.js";
 import { parseJson } from "../../support/json.js";
-import { printable } from "../../support/text.js";
 import { type ConnectionOptions, call, connect, remote } from "../connection.js";
 import { readSecret, readText } from "../input.js";
 import { collect, wholeNumber } from "../options.js";
@@ -87,8 +87,7 @@ function addGenerate(tokens: Command): void {
       const generate = async (): Promise<Entries> =>
         call(options, "POST", path, await generationBody(options));
       const { rejected = [] } = await show(options, generate, ({ entries }) => table(entries, GENERATED));
-      for (const { index, reason } of rejected)
-        process.stderr.write(`taper: item ${index} is rejected: ${printable(reason)}\n`);
+      for (const { index, reason } of rejected) notice(`item ${index} is rejected: ${reason}`);
       if (rejected.length > 0) process.exitCode = 1;
     });
 }

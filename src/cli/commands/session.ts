@@ -1,9 +1,11 @@
+import { fstatSync } from "node:fs";
 import type { Command } from "commander";
 import type { Issued } from "../../client/index.js";
+import { invalid } from "../../support/errors.js";
 import { anonymous, type ConnectionOptions, connect, remote } from "../connection.js";
 import { readToken } from "../input.js";
 import { type NarrowingOptions, narrowingOf, withNarrowing } from "../options.js";
-import { type Lines, quietly, record, show } from "../output.js";
+import { type Lines, record, show } from "../output.js";
 
 /** A lone token is printed bare, for `$(...)`. A pair is two secrets, so it is printed as JSON. */
 export function tokenOrPair({ token, refreshToken }: Issued): Lines | undefined {
@@ -25,10 +27,18 @@ export function addSessionCommands(program: Command): void {
   remote(
     program,
     "logout [token]",
-    "revoke a token and its descendants: TAPER_TOKEN, or one on standard input",
+    "revoke a token and its descendants: TAPER_TOKEN, or with - the one on standard input",
   ).action(async (argument: string | undefined, options: ConnectionOptions) => {
-    const token = await readToken(argument ?? (process.env.TAPER_TOKEN || undefined), "token");
-    await quietly(options, () => anonymous(options, { token }).request("POST", "/logout"));
+    const own = argument === undefined ? process.env.TAPER_TOKEN || undefined : undefined;
+    if (own && fstatSync(0).isFile())
+      throw invalid("TAPER_TOKEN is set too; to revoke the token on standard input, give -");
+    const token = await readToken(argument ?? own);
+    const which = own ? "the token in TAPER_TOKEN" : "the given token";
+    await show(
+      options,
+      () => anonymous(options).revoke(token),
+      () => [`revoked ${which}`],
+    );
   });
 
   remote(program, "whoami", "describe the caller").action(async (options: ConnectionOptions) => {

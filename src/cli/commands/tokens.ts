@@ -39,7 +39,7 @@ async function revoke(
     return call(options, "DELETE", `/tokens/${target}${id === undefined ? "" : `/${id}`}`);
   }
   if (id !== undefined || options.all) throw invalid("an id and --all go with <org>/<user>");
-  const token = await readToken(target, "token");
+  const token = await readToken(target);
   const hasLogin = options.user ?? (process.env.TAPER_TOKEN || process.env.TAPER_USER);
   return hasLogin ? call(options, "POST", "/revoke", { token }) : anonymous(options).revoke(token);
 }
@@ -88,7 +88,7 @@ export function addTokenCommands(program: Command): void {
     "refresh [token]",
     "spend a refresh token (default: from standard input) and print the new pair",
   ).action(async (argument: string | undefined, options: ConnectionOptions) => {
-    const refreshToken = await readToken(argument, "refreshToken");
+    const refreshToken = await readToken(argument);
     await show(options, () => anonymous(options, { refreshToken }).refresh(), tokenOrPair);
   });
 }

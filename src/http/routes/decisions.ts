@@ -129,6 +129,7 @@ export const decisionRoutes: readonly Route[] = [
         reason: z.string(),
         principal: identitySchema,
         cacheMs: z.int(),
+        trusted: z.boolean(),
       }),
     },
     async run(call) {
@@ -145,6 +146,7 @@ export const decisionRoutes: readonly Route[] = [
         ...decision,
         principal: identityOf(caller),
         cacheMs: cacheMs(issuer, caller),
+        trusted: credible,
       });
       return decision.allowed ? withApiToken(reply, await apiTokenFor(issuer, caller)) : reply;
     },

@@ -188,8 +188,11 @@ export const oauthRoutes: readonly Route[] = [
       const credentials = clientCredentials(call, request);
       const token = await tryOpen(call.issuer, request.token);
       if (token) await revokePresented(call.issuer, token, credentials, call.origin);
-      // Section 2.2: an invalid token is no error, though a wrong secret still is.
-      else if (credentials.login) await call.authenticate(credentials);
+      // Section 2.2: an invalid token is no error, though wrong credentials still are.
+      else if (credentials.login ?? credentials.token ?? credentials.apiToken)
+        await call.authenticate(credentials);
+      else if (credentials.apiKey !== undefined)
+        await call.issuer.keys.check(credentials.apiKey, call.origin.address);
       return empty(200);
     },
   },

@@ -1,10 +1,10 @@
 // Arrowhead 5's authorizationTokenManagement service.
 
 import * as z from "zod";
-import { refuseUseLimited } from "../../access/narrow.js";
+
 import { formatInstant } from "../../access/time.js";
 import { assertAllowed, organizationOf } from "../../issuer/authorize.js";
-import { generateForConsumers } from "../../issuer/service/generate.js";
+import { assertMayDelegate, generateForConsumers } from "../../issuer/service/generate.js";
 import { addProviderKeys, removeProviderKeys } from "../../issuer/service/provider-keys.js";
 import {
   queryServiceTokens,
@@ -128,7 +128,7 @@ export const serviceManagementRoutes: readonly Route[] = [
       }),
     },
     permit(request) {
-      refuseUseLimited(request.caller.grant);
+      assertMayDelegate(request.caller);
       needs("POST")(request);
       if (request.query.unbound) assertAllowed(request.caller, "POST", "/system/unbound");
     },

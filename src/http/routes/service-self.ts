@@ -2,11 +2,11 @@
 
 import * as z from "zod";
 import { splitSubject } from "../../access/names.js";
-import { refuseUseLimited } from "../../access/narrow.js";
+
 import { formatInstant } from "../../access/time.js";
 import type { Principal } from "../../issuer/authenticate.js";
 import { assertAllowed } from "../../issuer/authorize.js";
-import { generateForSelf } from "../../issuer/service/generate.js";
+import { assertMayDelegate, generateForSelf } from "../../issuer/service/generate.js";
 import { addProviderKeys, removeProviderKeys } from "../../issuer/service/provider-keys.js";
 import { verifyServiceToken } from "../../issuer/service/records.js";
 import { signingKeyOf } from "../../issuer/service/signing-key.js";
@@ -58,7 +58,7 @@ export const serviceSelfRoutes: readonly Route[] = [
         expiresAt: timeSchema,
       }),
     },
-    permit: ({ caller }) => refuseUseLimited(caller.grant),
+    permit: ({ caller }) => assertMayDelegate(caller),
     async handle({ issuer, caller, body }) {
       const { row, token } = await generateForSelf(issuer, caller, body);
       const { tokenType, targetType, usageLimit, expiresAt } = row;

@@ -1,4 +1,3 @@
-import type { Operation } from "rfc6902";
 import * as z from "zod";
 import { nameSchema, type QualifiedName } from "../../access/names.js";
 import { accessRuleSchema, NO_RIGHTS, ruleSchema } from "../../access/rule.js";
@@ -8,7 +7,6 @@ import type { User } from "../../store/users.js";
 import { invalid } from "../../support/errors.js";
 import { passwordSchema } from "../../support/password-hash.js";
 import { fields, validate } from "../../support/schema.js";
-import { patched, patchSchema } from "../json-patch.js";
 import { empty, json } from "../reply.js";
 import { guarded, type Route } from "../route.js";
 import {
@@ -20,6 +18,7 @@ import {
   pageSchema,
   switchSchema,
 } from "../schemas.js";
+import { patched, patchSchema } from "../user-patch.js";
 
 const userBody = fields({
   organization: nameSchema.optional(),
@@ -48,13 +47,6 @@ function assertSameName(body: z.output<typeof userBody>, params: QualifiedName):
   for (const field of ["organization", "name"] as const) {
     if ((body[field] ?? params[field]) !== params[field]) throw invalid(`${field}: differs from the path`);
   }
-}
-
-/** The password is write-only and so not in the document, yet "replace" is the natural word for it. */
-function settingPassword(operation: Operation): Operation {
-  return operation.op === "replace" && operation.path === "/password"
-    ? { ...operation, op: "add" }
-    : operation;
 }
 
 const path = "/users/:organization/:name";
@@ -106,7 +98,7 @@ export const userRoutes: readonly Route[] = [
     async handle({ issuer, caller, params, query, body }) {
       requireStore(issuer, CHANGING_USERS);
       const current = await getUser(issuer, params);
-      const result = validate(userBody, patched(present(current), body.map(settingPassword)));
+      const result = validate(userBody, patched(present(current), body));
       assertSameName(result, params);
       const removed = { accessRule: NO_RIGHTS, groups: [], resourceVersion: current.resourceVersion };
       return json(

@@ -7,8 +7,3 @@ export interface Revocations {
   /** Throws when checks would. */
   assertReady(): void | Promise<void>;
 }
-
-/** For an instance with no store, where `isRevoked` can be answered from the settings alone. */
-export function fixedRevocations(isRevoked: (id: string) => boolean): Revocations {
-  return { anyRevoked: (ids) => ids.some(isRevoked), catchUp: async () => {}, assertReady: () => {} };
-}

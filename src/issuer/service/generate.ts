@@ -4,14 +4,15 @@ import { decide } from "../../access/decide.js";
 import { parseEntry } from "../../access/entry.js";
 import { beyondRule } from "../../access/excess.js";
 import { parseUserName, type QualifiedName, subjectOf } from "../../access/names.js";
-import { narrow, type Timing } from "../../access/narrow.js";
-import { parseRule, type Rule } from "../../access/rule.js";
+import { narrow, refuseUseLimited, type Timing } from "../../access/narrow.js";
+import { NO_RIGHTS, parseRule, type Rule } from "../../access/rule.js";
 import type { ServiceTokenRow } from "../../store/tables.js";
 import { fingerprint, newId } from "../../support/bytes.js";
 import { naming } from "../../support/errors.js";
 import type { Principal } from "../authenticate.js";
-import { organizationOf } from "../authorize.js";
+import { boundAddress, organizationOf } from "../authorize.js";
 import { type Issuer, requireStore, timingOf } from "../issuer.js";
+import { allowanceOf } from "../rate-limit.js";
 import { refusalOf } from "../token-checks.js";
 import { encryptFor, findProviderKeys } from "./provider-keys.js";
 import { signingKeyOf } from "./signing-key.js";
@@ -29,6 +30,17 @@ export interface Rejection {
   readonly index: number;
   readonly item: Item;
   readonly reason: string;
+}
+
+/** A service token is checked by its provider, so it can carry neither an address nor a shared count. */
+export function assertMayDelegate(caller: Principal): void {
+  refuseUseLimited(caller.grant);
+  if (boundAddress(caller) === undefined) return;
+  throw refusalOf(
+    caller.grant,
+    "denied",
+    "a token bound to an address cannot obtain a service token, which has no binding",
+  );
 }
 
 function consumerOf({ consumerCloud, consumer }: Item, localCloud: string): QualifiedName {
@@ -128,6 +140,7 @@ export async function generateForConsumers(
   const timing = timingOf(issuer, issuer.settings.serviceTokenLifetime);
   const { users } = requireStore(issuer, SERVICE_TOKENS);
   const consumers = await users.findMany(items.map((item) => consumerOf(item, localCloud)));
+  const rules = new Map([...consumers].map(([subject, user]) => [subject, parseRule(user.accessRule)]));
   const permitted: Description[] = [];
   const rejected: Rejection[] = [];
   for (const [index, item] of items.entries()) {
@@ -137,8 +150,7 @@ export async function generateForConsumers(
       describe(issuer, caller, item, timing, consumer?.credentialId),
     );
     const resource = resourceOf(item, localCloud);
-    if (unbound || (consumer && mayConsume(parseRule(consumer.accessRule), resource)))
-      permitted.push(description);
+    if (unbound || mayConsume(rules.get(subject) ?? NO_RIGHTS, resource)) permitted.push(description);
     // One reason for both cases, so that it tells nothing of another organisation's users.
     else
       rejected.push({
@@ -157,23 +169,16 @@ export async function generateForSelf(
   request: Omit<Item, "consumer" | "consumerCloud">,
 ): Promise<Generated> {
   requireStore(issuer, SERVICE_TOKENS);
-  const { grant, token } = caller;
+  const { grant } = caller;
   const user = parseUserName(grant.subject);
   if (!user)
     throw refusalOf(grant, "denied", "an API key alone is no consumer; log in as the consumer's user");
-  if (token?.kind === "access" && grant.bindings.ip !== undefined) {
-    throw refusalOf(
-      grant,
-      "denied",
-      "a token bound to an address cannot obtain a service token, which has no binding",
-    );
-  }
   const item = { ...request, consumer: user.name, consumerCloud: LOCAL_CLOUD };
   const resource = resourceOf(item, user.organization);
   if (!mayConsume(grant.rule, resource)) {
     throw refusalOf(grant, "denied", `the caller's rule does not allow read on ${resource}`);
   }
   const description = describe(issuer, caller, item, timingOf(issuer, issuer.settings.serviceTokenLifetime));
-  issuer.limits.storedTokens.take(grant.subject);
+  issuer.limits.storedTokens.take(allowanceOf(grant));
   return (await produce(issuer, caller, [description]))[0] as Generated;
 }

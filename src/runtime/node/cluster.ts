@@ -2,93 +2,138 @@
 
 import cluster, { type Worker } from "node:cluster";
 import { AggregatorRegistry } from "prom-client";
-import { messageOf } from "../../support/errors.js";
+import type { Snapshot } from "../../settings/load.js";
+import { explain } from "../../support/errors.js";
 import { notice } from "./log.js";
 import type { Exposition } from "./service.js";
 
 /** Keeps a worker that dies at once from spinning the machine. */
 const RESPAWN_MS = 500;
 
-type Message =
-  | { taper: "listening"; url: string }
-  | { taper: "metrics?"; id: number }
-  | { taper: "metrics"; id: number; text?: string; error?: string };
+/** What the primary and a worker ask of each other. */
+type Question = { ask: "start" | "reload"; snapshot: Snapshot } | { ask: "metrics" | "hello" };
+type Envelope = { id: number; question?: Question; answer?: string; error?: string };
 
-export function reportListening(url: string): void {
-  process.send?.({ taper: "listening", url } satisfies Message);
+interface Channel {
+  send?(message: Envelope): unknown;
+  on(event: "message", listener: (message: Envelope) => void): unknown;
 }
 
-/** In a worker: /metrics gives the sum over all workers, which the primary gathers. */
-export const clusterMetrics: Exposition = ({ registry }) => {
-  AggregatorRegistry.setRegistries(registry);
-  // Constructing one is what makes a worker answer the primary.
-  new AggregatorRegistry();
-  const waiting = new Map<number, (answer: { text?: string; error?: string }) => void>();
+/** Answers the other end's questions with `answer`, and gives the function that asks it some. */
+function converse(
+  channel: Channel,
+  answer: (question: Question) => Promise<string>,
+): (question: Question) => Promise<string> {
+  const waiting = new Map<number, (reply: Envelope) => void>();
   let nextId = 0;
-  process.on("message", (message: Message) => {
-    if (message.taper !== "metrics") return;
-    waiting.get(message.id)?.(message);
-    waiting.delete(message.id);
+  channel.on("message", ({ id, question, ...reply }) => {
+    if (question) {
+      answer(question).then(
+        (text) => channel.send?.({ id, answer: text }),
+        (error: unknown) => channel.send?.({ id, error: explain(error) }),
+      );
+    } else {
+      waiting.get(id)?.({ id, ...reply });
+      waiting.delete(id);
+    }
   });
-  return () =>
+  return (question) =>
     new Promise((resolve, reject) => {
       const id = nextId++;
-      waiting.set(id, ({ text, error }) => (text === undefined ? reject(new Error(error)) : resolve(text)));
-      process.send?.({ taper: "metrics?", id } satisfies Message);
+      waiting.set(id, ({ answer: text, error }) =>
+        text === undefined ? reject(new Error(error)) : resolve(text),
+      );
+      channel.send?.({ id, question });
     });
-};
+}
 
-export interface Supervisor {
+export interface Running {
   readonly url: string;
-  signal(name: NodeJS.Signals): void;
+  reload(snapshot: Snapshot): Promise<void>;
   close(): Promise<void>;
 }
 
-/** Resolves once every worker listens, and rejects if one dies before that. */
-export async function superviseWorkers(count: number): Promise<Supervisor> {
+/** In a worker: starts when the primary says so. /metrics gives the sum over all workers. */
+export function joinPrimary(
+  start: (snapshot: Snapshot, expose: Exposition) => Promise<Running>,
+): Promise<Running> {
+  const expose: Exposition = ({ registry }) => {
+    AggregatorRegistry.setRegistries(registry);
+    // Constructing one is what makes a worker answer the primary's.
+    new AggregatorRegistry();
+    return () => ask({ ask: "metrics" });
+  };
+  let started: (server: Running) => void;
+  const server = new Promise<Running>((resolve) => {
+    started = resolve;
+  });
+  const ask = converse(process, async (question) => {
+    if (question.ask === "start") started(await start(question.snapshot, expose));
+    if (question.ask === "reload") await (await server).reload(question.snapshot);
+    return (await server).url;
+  });
+  // A message sent before this process listened would have been lost.
+  void ask({ ask: "hello" });
+  return server;
+}
+
+/** Resolves once every worker listens, and rejects with the first one's error if any cannot. */
+export async function superviseWorkers(count: number, first: Snapshot): Promise<Running> {
+  cluster.setupPrimary({ serialization: "advanced" });
   const aggregator = new AggregatorRegistry();
-  const workers = new Set<Worker>();
+  const exits = new Map<Worker, Promise<unknown>>();
+  const greeted = new Map<Worker, (question: Question) => Promise<string>>();
+  let snapshot = first;
   let supervising = false;
 
   function spawn(): Promise<string> {
-    const worker = cluster.fork().on("error", (error) => notice(`worker: ${messageOf(error)}`));
-    workers.add(worker);
+    const worker = cluster.fork().on("error", (error) => notice(`worker: ${explain(error)}`));
     return new Promise((resolve, reject) => {
-      worker.on("message", async (message: Message) => {
-        if (message.taper === "listening") resolve(message.url);
-        if (message.taper !== "metrics?") return;
-        const answer = await aggregator.clusterMetrics().then(
-          (text) => ({ text }),
-          (error: unknown) => ({ error: messageOf(error) }),
-        );
-        worker.send({ taper: "metrics", id: message.id, ...answer } satisfies Message);
+      const ask = converse(worker, async (question) => {
+        if (question.ask === "metrics") return aggregator.clusterMetrics();
+        greeted.set(worker, ask);
+        ask({ ask: "start", snapshot }).then(resolve, (error: unknown) => {
+          reject(error);
+          worker.process.kill();
+        });
+        return "";
       });
-      worker.on("exit", (code, signal) => {
-        workers.delete(worker);
-        reject(new Error("a worker could not start"));
-        if (!supervising) return;
-        notice(`worker ${worker.process.pid} ended with ${signal ?? code}; starting another`);
-        // If that one fails too, its own exit comes back here.
-        setTimeout(() => supervising && spawn().catch(() => {}), RESPAWN_MS);
-      });
+      const exit = new Promise((ended) => worker.once("exit", (code, signal) => ended(signal ?? code))).then(
+        (cause) => {
+          exits.delete(worker);
+          greeted.delete(worker);
+          reject(new Error("a worker ended while starting"));
+          if (!supervising) return;
+          notice(`worker ${worker.process.pid} ended with ${cause}; starting another`);
+          setTimeout(
+            () => supervising && spawn().catch((error: unknown) => notice(explain(error))),
+            RESPAWN_MS,
+          );
+        },
+      );
+      exits.set(worker, exit);
     });
   }
 
-  function signal(name: NodeJS.Signals): void {
-    for (const worker of workers) worker.process.kill(name);
+  async function reload(next: Snapshot): Promise<void> {
+    snapshot = next;
+    await Promise.all(
+      [...greeted].map(([worker, ask]) =>
+        Promise.race([ask({ ask: "reload", snapshot }), exits.get(worker)]),
+      ),
+    );
   }
 
   async function close(): Promise<void> {
     supervising = false;
-    const exits = [...workers].map((worker) => new Promise((resolve) => worker.once("exit", resolve)));
-    signal("SIGTERM");
-    await Promise.all(exits);
+    for (const worker of exits.keys()) worker.process.kill();
+    await Promise.all(exits.values());
   }
 
   try {
     const [url = ""] = await Promise.all(Array.from({ length: count }, spawn));
     supervising = true;
-    return { url, signal, close };
+    return { url, reload, close };
   } catch (error) {
     await close();
     throw error;

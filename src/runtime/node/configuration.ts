@@ -6,9 +6,12 @@ import { SETTING_NAMES, type SettingName, type Settings } from "../../settings/d
 import {
   environmentName,
   fromEnvironment,
+  fromOptions,
   loadSettings,
   readSetting,
   type SettingSource,
+  type Snapshot,
+  snapshotOf,
 } from "../../settings/load.js";
 import { nearestName, quote } from "../../support/text.js";
 import { readIfPresent } from "./files.js";
@@ -44,8 +47,12 @@ export class Configuration {
   }
 
   /** Reads the files afresh. */
+  snapshot(): Snapshot {
+    return snapshotOf(...this.#overrides, (name) => readIfPresent(this.fileOf(name)));
+  }
+
   load(): Settings {
-    return loadSettings(...this.#overrides, (name) => readIfPresent(this.fileOf(name)));
+    return loadSettings(fromOptions(this.snapshot()));
   }
 
   /** Variables and files that look meant as settings and are not. */

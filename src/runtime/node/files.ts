@@ -1,6 +1,7 @@
 // Files that hold secrets: mode 0600 from their first byte, and never seen half written.
 
 import {
+  chownSync,
   closeSync,
   fsyncSync,
   linkSync,
@@ -9,6 +10,7 @@ import {
   readFileSync,
   renameSync,
   rmSync,
+  statSync,
   writeFileSync,
 } from "node:fs";
 import { dirname, join } from "node:path";
@@ -40,8 +42,13 @@ function viaDraft(path: string, content: string, publish: (draft: string) => voi
   }
 }
 
-export function replaceSecretFile(path: string, content: string): void {
-  viaDraft(path, content, (draft) => renameSync(draft, path));
+/** Root keeps the owner of `ownedLike`, so that a rotation under sudo leaves files that the service can read. */
+export function replaceSecretFile(path: string, content: string, ownedLike?: string): void {
+  viaDraft(path, content, (draft) => {
+    const owner = ownedLike !== undefined && process.getuid?.() === 0 && statSync(ownedLike);
+    if (owner) chownSync(draft, owner.uid, owner.gid);
+    renameSync(draft, path);
+  });
 }
 
 /** Leaves a file that is already there, so that processes that start together agree on one. */

@@ -1,6 +1,7 @@
 // Creates what a first start lacks, and works out the command that gets a first token.
 
-import { mkdirSync } from "node:fs";
+import { existsSync, mkdirSync } from "node:fs";
+import { resolve } from "node:path";
 import { ADMIN } from "../../access/names.js";
 import { createFirstAdmin, hasHadAdmin } from "../../issuer/admin.js";
 import type { SettingName, Settings } from "../../settings/definitions.js";
@@ -11,6 +12,7 @@ import { verifyPassword } from "../../support/password-hash.js";
 import { keyWarning } from "../../token/key-ring.js";
 import { nodeArgon2id } from "./argon2.js";
 import type { Configuration } from "./configuration.js";
+import { DEFAULT_STORE, sqliteFile } from "./connect.js";
 import { createSecretFile, readIfPresent } from "./files.js";
 import { newKeyText } from "./key-files.js";
 import { notice } from "./log.js";
@@ -29,13 +31,21 @@ function generate(configuration: Configuration, name: SettingName, value: string
   }
 }
 
+async function holdsSealedKeys({ facts, providerKeys }: Store): Promise<boolean> {
+  return (await facts.get("signingKey")) !== undefined || providerKeys.any();
+}
+
 async function generateMissing(
   configuration: Configuration,
   settings: Settings,
   store: Store | undefined,
 ): Promise<void> {
   if (!settings.secretKey && !settings.secretPassword) generate(configuration, "secretKey", newKeyText());
-  if (store && !settings.storageKey) generate(configuration, "storageKey", newKeyText());
+  if (store && !settings.storageKey) {
+    if (await holdsSealedKeys(store))
+      notice("warning: storageKey: is missing, and the store has keys sealed under it");
+    else generate(configuration, "storageKey", newKeyText());
+  }
   const lacksAdmin = store ? !(await hasHadAdmin(store)) : !settings.users;
   if (lacksAdmin && !settings.adminPassword) generate(configuration, "adminPassword", newId());
 }
@@ -72,6 +82,12 @@ export async function prepare(configuration: Configuration): Promise<Prepared> {
   const warning = keyWarning(found);
   for (const text of [...configuration.nearMisses(), ...(warning ? [warning] : [])])
     notice(`warning: ${text}`);
+  const file = sqliteFile(found.store ?? DEFAULT_STORE);
+  if (file && !existsSync(file) && (found.secretKey || found.secretPassword)) {
+    notice(
+      `starting a new database at ${resolve(file)}; it knows of no revocation made earlier under this key`,
+    );
+  }
   const store = await openConfiguredStore(found);
   try {
     if (found.generateSecrets) await generateMissing(configuration, found, store);

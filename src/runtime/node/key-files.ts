@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { bytesToHex } from "@noble/hashes/utils.js";
 import { KEY_BYTES } from "../../settings/key-material.js";
 import { randomBytes } from "../../support/bytes.js";
@@ -10,12 +11,12 @@ export function newKeyText(): string {
   return bytesToHex(randomBytes(KEY_BYTES));
 }
 
-/** Puts `next` in secretKey. The old keys go on opening tokens unless `dropOld`. Gives how many do. */
+/** Puts `next` in secretKey. The old keys go on opening tokens unless `dropOld`.  */
 export async function rotateKey(
   configuration: Configuration,
   next: Uint8Array,
   dropOld: boolean,
-): Promise<number> {
+): Promise<void> {
   const hidden = (["secretKey", "previousSecretKeys"] as const).find((name) =>
     configuration.isOverridden(name),
   );
@@ -30,8 +31,12 @@ export async function rotateKey(
   old.delete(nextText);
   if (!dropOld && current.length < KEY_BYTES)
     throw invalid("the old key is too short to be kept; rotate with --now");
+  const model = [configuration.fileOf("secretKey"), configuration.fileOf("secretPassword")].find(existsSync);
   // In this order, a crash between the two writes loses no key.
-  replaceSecretFile(configuration.fileOf("previousSecretKeys"), [...old].map((key) => `${key}\n`).join(""));
-  replaceSecretFile(configuration.fileOf("secretKey"), `${nextText}\n`);
-  return old.size;
+  replaceSecretFile(
+    configuration.fileOf("previousSecretKeys"),
+    [...old].map((key) => `${key}\n`).join(""),
+    model,
+  );
+  replaceSecretFile(configuration.fileOf("secretKey"), `${nextText}\n`, model);
 }

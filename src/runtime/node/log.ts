@@ -1,11 +1,10 @@
 // The audit log, and the operator's notices on standard error.
 
-import { openSync } from "node:fs";
-import sonicBoom from "sonic-boom";
+import { appendFileSync, closeSync, openSync } from "node:fs";
 import { explain, naming, TaperError } from "../../support/errors.js";
 import { printable } from "../../support/text.js";
 
-/** A pipe delivers a write of this size whole, so the lines of several workers never mix. */
+/** A pipe delivers a write of this size whole, so the lines of several workers do not mix. */
 const ATOMIC_WRITE = 4096;
 const MOST_BUFFERED = 16 * 1024 * 1024;
 const QUIET_MS = 10_000;
@@ -25,45 +24,58 @@ export function reportFault(error: unknown): void {
   notice(text);
 }
 
-export interface AuditLog {
-  write(line: string): void;
-  /** For log rotation. */
-  reopen(): void;
-  close(): void;
+function reportLoss(cause: unknown): void {
+  if (cause) reportFault(new Error("audit lines are being lost", { cause }));
 }
 
-function openStream(destination: string): sonicBoom.SonicBoom {
-  const fd = destination === "stdout" ? 1 : naming("auditLog", () => openSync(destination, "a", 0o600));
-  return new sonicBoom.SonicBoom({ fd, sync: true, maxLength: MOST_BUFFERED }).on("error", (error) =>
-    reportFault(new Error("the audit log cannot be written", { cause: error })),
-  );
+/** A reader that stalls must not stall the service with it. */
+function toStandardOutput(lines: string): void {
+  if (process.stdout.writableLength > MOST_BUFFERED) throw new Error("nothing is reading standard output");
+  process.stdout.write(lines, reportLoss);
 }
 
 /** The lines of one turn of the event loop go out together, at its end. */
-export function openAuditLog(destination: string): AuditLog {
-  let stream = openStream(destination);
-  let pending = "";
+export class AuditLog {
+  readonly #file: string | undefined;
+  #fd: number | undefined;
+  #pending = "";
 
-  function flush(): void {
-    if (pending !== "") stream.write(pending);
-    pending = "";
+  constructor(destination: string) {
+    this.#file = destination === "stdout" ? undefined : destination;
+    this.reopen();
   }
 
-  return {
-    write(line) {
-      if (pending === "") setImmediate(flush);
-      else if (pending.length + line.length >= ATOMIC_WRITE) flush();
-      pending += `${line}\n`;
-    },
-    reopen() {
-      if (destination === "stdout") return;
-      const next = openStream(destination);
-      this.close();
-      stream = next;
-    },
-    close() {
-      flush();
-      if (destination !== "stdout") stream.end();
-    },
-  };
+  write(line: string): void {
+    if (this.#pending === "") setImmediate(() => this.#flush());
+    else if (this.#pending.length + line.length >= ATOMIC_WRITE) this.#flush();
+    this.#pending += `${line}\n`;
+  }
+
+  /** For log rotation. On an error the old file stays in use. */
+  reopen(): void {
+    const file = this.#file;
+    if (file === undefined) return;
+    const fd = naming("auditLog", () => openSync(file, "a", 0o600));
+    this.close();
+    this.#fd = fd;
+  }
+
+  close(): void {
+    this.#flush();
+    if (this.#fd !== undefined) closeSync(this.#fd);
+    this.#fd = undefined;
+  }
+
+  #flush(): void {
+    const lines = this.#pending;
+    this.#pending = "";
+    if (lines === "") return;
+    try {
+      if (this.#file === undefined) toStandardOutput(lines);
+      // By name once closed: a request whose client has gone may still finish.
+      else appendFileSync(this.#fd ?? this.#file, lines, { mode: 0o600 });
+    } catch (error) {
+      reportLoss(error);
+    }
+  }
 }

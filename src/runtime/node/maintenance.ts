@@ -1,6 +1,6 @@
 // Work on the store itself, with no server in between.
 
-import { closeSync, fsyncSync, openSync, rmSync } from "node:fs";
+import { appendFileSync, closeSync, fsyncSync, openSync, rmSync } from "node:fs";
 import { resolve } from "node:path";
 import { type QualifiedName, subjectOf } from "../../access/names.js";
 import { resetPassword } from "../../issuer/admin.js";
@@ -11,7 +11,6 @@ import { openStore, type Store } from "../../store/store.js";
 import { invalid } from "../../support/errors.js";
 import { nodeArgon2id } from "./argon2.js";
 import { connect, DEFAULT_STORE, isPostgres, sqliteFile } from "./connect.js";
-import { openAuditLog } from "./log.js";
 
 async function withStore<T>(location: string, work: (store: Store) => Promise<T>): Promise<T> {
   if (location === "none") throw invalid("store: is none, so there is nothing to work on");
@@ -30,10 +29,10 @@ export function resetUserPassword(
 ): Promise<void> {
   return withStore(settings.store ?? DEFAULT_STORE, async (store) => {
     await resetPassword(store, nodeArgon2id, user, await ask());
-    if (settings.auditLog === "off" || settings.auditLog === "stdout") return;
-    const log = openAuditLog(settings.auditLog);
-    log.write(auditLine({ event: "changed", what: "password_reset", target: subjectOf(user) }, Date.now()));
-    log.close();
+    const line = auditLine({ event: "changed", what: "password_reset", target: subjectOf(user) }, Date.now());
+    // Standard output is the command's own here.
+    if (settings.auditLog === "stdout") process.stderr.write(`${line}\n`);
+    else if (settings.auditLog !== "off") appendFileSync(settings.auditLog, `${line}\n`, { mode: 0o600 });
   });
 }
 

@@ -1,64 +1,95 @@
 // `taper serve`: the process and its signals.
 
 import cluster from "node:cluster";
+import { setTimeout as sleep } from "node:timers/promises";
 import { systemClock } from "../../issuer/issuer.js";
-import { messageOf } from "../../support/errors.js";
-import { clusterMetrics, reportListening, superviseWorkers } from "./cluster.js";
+import { fromOptions, loadSettings, type Snapshot } from "../../settings/load.js";
+import { invalid, messageOf } from "../../support/errors.js";
+import { joinPrimary, type Running, superviseWorkers } from "./cluster.js";
 import type { Configuration } from "./configuration.js";
 import { prepare } from "./first-start.js";
 import { notice } from "./log.js";
-import { loadTls, type Server, startServer } from "./server.js";
+import { type Server, startServer } from "./server.js";
+import { loadTls } from "./tls.js";
 
-interface Running {
-  readonly url: string;
-  reload(): void;
-  close(): Promise<void>;
+const FLUSH_MS = 2000;
+const RELOADED = /^(secret(?!sDir)|previousSecretKeys|tls)/;
+
+/** Valid settings, with the certificate read in, so that nothing can change between the check and the use. */
+function checked(snapshot: Snapshot): Snapshot {
+  const tls = loadTls(loadSettings(fromOptions(snapshot)));
+  return { ...snapshot, tlsCert: tls?.cert, tlsKey: tls?.key };
 }
 
-function reloading(server: Server, configuration: Configuration): Running {
-  async function reload(): Promise<void> {
-    try {
-      server.service.reopenLog();
-      await server.reload(configuration.load());
-      notice("reloaded keys and certificates");
-    } catch (error) {
-      notice(`reload failed, so the old keys and certificates stay: ${messageOf(error)}`);
-    }
-  }
-  return { url: server.url, close: server.close, reload: () => void reload() };
-}
-
-async function start(configuration: Configuration): Promise<Running & { announce(): void }> {
-  if (cluster.isWorker) {
-    const server = await startServer(configuration.load(), systemClock, clusterMetrics);
-    return { ...reloading(server, configuration), announce: () => reportListening(server.url) };
-  }
-  // Once here, so that a bad certificate is one line and not one for each worker.
-  loadTls(configuration.load());
-  const { settings, greeting } = await prepare(configuration);
-  const running =
-    settings.workers > 1
-      ? await superviseWorkers(settings.workers).then((all) => ({
-          ...all,
-          reload: () => all.signal("SIGHUP"),
-        }))
-      : reloading(await startServer(settings), configuration);
-  return { ...running, announce: () => process.stdout.write(greeting(running.url)) };
-}
-
-/** Resolves once the service has been told to stop, and has drained. */
-export async function serve(configuration: Configuration): Promise<void> {
-  const starting = start(configuration);
-  // Unheard, a SIGHUP during start-up would end the process.
-  process.on("SIGHUP", () =>
-    starting.then(
-      (running) => running.reload(),
-      () => {},
-    ),
+function withNewKeys(current: Snapshot, found: Snapshot): Snapshot {
+  const next = checked({
+    ...current,
+    ...Object.fromEntries(Object.entries(found).filter(([name]) => RELOADED.test(name))),
+  });
+  const lost = (["secretKey", "secretPassword"] as const).find(
+    (name) => current[name] && !next[name] && !next.secretKey,
   );
-  const running = await starting;
-  const stopped = new Promise((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve));
-  running.announce();
+  if (lost) throw invalid(`${lost}: is missing`);
+  if (!current.tlsCert !== !next.tlsCert) throw invalid("tlsCert: turning TLS on or off needs a restart");
+  return next;
+}
+
+function running(server: Server): Running {
+  return { ...server, reload: (snapshot) => server.reload(loadSettings(fromOptions(snapshot))) };
+}
+
+function stopSignal(): Promise<unknown> {
+  return new Promise((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve));
+}
+
+/** Takes its settings from the primary, so that a replacement serves with the same keys as the others. */
+async function serveAsWorker(): Promise<void> {
+  process.on("SIGHUP", () => {});
+  const server = await joinPrimary(async (snapshot, expose) =>
+    running(await startServer(loadSettings(fromOptions(snapshot)), systemClock, expose)),
+  );
+  await stopSignal();
+  await server.close();
+}
+
+async function serveAsPrimary(configuration: Configuration): Promise<void> {
+  let snapshot = checked(configuration.snapshot());
+  const starting = prepare(configuration).then(async ({ settings, greeting }) => {
+    snapshot = checked(configuration.snapshot());
+    const server =
+      settings.workers > 1
+        ? await superviseWorkers(settings.workers, snapshot)
+        : running(await startServer(settings));
+    return { server, greeting };
+  });
+
+  async function reload(): Promise<void> {
+    const { server } = await starting;
+    let outcome = "reloaded keys and certificates";
+    try {
+      snapshot = withNewKeys(snapshot, configuration.snapshot());
+    } catch (error) {
+      outcome = `reload failed, so the old keys and certificates stay: ${messageOf(error)}`;
+    }
+    // With the old keys too, since it also reopens the audit log.
+    await server.reload(snapshot);
+    notice(outcome);
+  }
+
+  // Heard from the first moment: by default it would end the process.
+  process.on("SIGHUP", () =>
+    reload().catch((error: unknown) => notice(`reload failed: ${messageOf(error)}`)),
+  );
+  const { server, greeting } = await starting;
+  const stopped = stopSignal();
+  process.stdout.write(greeting(server.url));
   await stopped;
-  await running.close();
+  await server.close();
+}
+
+/** Ends the process once the service has been told to stop, and has drained. */
+export async function serve(configuration: Configuration): Promise<never> {
+  await (cluster.isWorker ? serveAsWorker() : serveAsPrimary(configuration));
+  await Promise.race([new Promise((flushed) => process.stdout.write("", flushed)), sleep(FLUSH_MS)]);
+  process.exit(0);
 }

@@ -1,11 +1,11 @@
 // One serving process: its socket, its reloading and its draining.
 
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
+
 import http from "node:http";
 import https from "node:https";
-import type { AddressInfo } from "node:net";
-import { createSecureContext } from "node:tls";
+import type { AddressInfo, Socket } from "node:net";
+
 import { getRequestListener } from "@hono/node-server";
 import { buildApp } from "../../http/app.js";
 import { taperErrors } from "../../http/errors.js";
@@ -13,42 +13,24 @@ import { toResponse } from "../../http/reply.js";
 import { loadCodec } from "../../issuer/create.js";
 import { type Clock, systemClock } from "../../issuer/issuer.js";
 import type { Settings } from "../../settings/definitions.js";
-import { invalid, messageOf, naming } from "../../support/errors.js";
-import { decodeText } from "../../support/text.js";
+import { invalid, messageOf } from "../../support/errors.js";
+import { reportFault } from "./log.js";
 import { type Exposition, type Service, startService } from "./service.js";
+import { loadTls } from "./tls.js";
 import { nodeTransport } from "./transport.js";
 
 /** Room for a token of the largest size, base64-encoded as a Basic password, beside a second one. */
 const MAX_HEADER_BYTES = 32 * 1024;
-const DRAIN_MS = 10_000;
+/** Within the 10 s that Docker waits before it kills. */
+const DRAIN_MS = 7000;
 
 export interface Server {
   readonly url: string;
   readonly service: Service;
-  /** Takes the keys and certificate of `settings`: all of them, or on an error none. */
+  /** Takes the keys and certificate of `settings`, all or none, and reopens the audit log. */
   reload(settings: Settings): Promise<void>;
   /** Stops accepting, lets requests under way finish, then closes the store. */
   close(): Promise<void>;
-}
-
-function readPem(value: string): string {
-  if (value.includes("-----BEGIN ")) return value;
-  try {
-    return decodeText(readFileSync(value));
-  } catch {
-    // Not quoted: it may be a mangled key and no path at all.
-    throw invalid("is neither PEM text nor the path of a readable PEM file");
-  }
-}
-
-export function loadTls({ tlsCert, tlsKey }: Settings): { cert: string; key: string } | undefined {
-  if (!tlsCert || !tlsKey) return undefined;
-  const tls = {
-    cert: naming("tlsCert", () => readPem(tlsCert)),
-    key: naming("tlsKey", () => readPem(tlsKey)),
-  };
-  naming("tlsCert and tlsKey", () => createSecureContext(tls));
-  return tls;
 }
 
 function createServer(settings: Settings): http.Server | https.Server {
@@ -67,14 +49,23 @@ function createServer(settings: Settings): http.Server | https.Server {
     : http.createServer(options);
 }
 
-async function drain(server: http.Server): Promise<void> {
-  server.prependListener("request", (_, response) => response.setHeader("connection", "close"));
-  const closed = once(server.close(), "close");
-  const idle = setInterval(() => server.closeIdleConnections(), 50);
-  const deadline = setTimeout(() => server.closeAllConnections(), DRAIN_MS);
-  await closed;
-  clearInterval(idle);
-  clearTimeout(deadline);
+/** Gives the function that stops accepting, and waits for the requests under way. */
+function drainer(server: http.Server): () => Promise<void> {
+  const sockets = new Set<Socket>();
+  server.on("connection", (socket) => sockets.add(socket.once("close", () => sockets.delete(socket))));
+  return async () => {
+    server.prependListener("request", (_, response) => response.setHeader("connection", "close"));
+    const closed = once(server.close(), "close");
+    const deadline = performance.now() + DRAIN_MS;
+    const tidying = setInterval(() => {
+      server.closeIdleConnections();
+      for (const socket of sockets) {
+        if (socket.bytesRead === 0 || performance.now() > deadline) socket.destroy();
+      }
+    }, 50);
+    await closed;
+    clearInterval(tidying);
+  };
 }
 
 export async function startServer(
@@ -83,6 +74,7 @@ export async function startServer(
   expose?: Exposition,
 ): Promise<Server> {
   const server = createServer(settings);
+  const drain = drainer(server);
   const service = await startService(settings, clock, expose);
   const { issuer } = service;
   const errorHandler = (): Response =>
@@ -106,15 +98,17 @@ export async function startServer(
     service,
     async reload(next) {
       const [tls, tokens] = [loadTls(next), await loadCodec(issuer.cipher, next)];
-      if (issuer.tokens && !tokens) throw invalid("secretKey: is missing");
-      if (server instanceof https.Server !== Boolean(tls))
-        throw invalid("tlsCert: turning TLS on or off needs a restart");
       if (server instanceof https.Server && tls) server.setSecureContext(tls);
       issuer.tokens = tokens;
+      try {
+        service.reopenLog();
+      } catch (error) {
+        reportFault(error);
+      }
       issuer.observer.audit({ event: "changed", what: "keys_reloaded" });
     },
     async close() {
-      await drain(server);
+      await drain();
       await service.close();
     },
   };

@@ -8,7 +8,7 @@ import type { Store } from "../../store/store.js";
 import { nodeArgon2id } from "./argon2.js";
 import { connect, DEFAULT_STORE } from "./connect.js";
 import { type NodeIssuer, startIssuer } from "./issuer.js";
-import { openAuditLog, reportFault } from "./log.js";
+import { AuditLog, reportFault } from "./log.js";
 import { createMetrics, type Metrics } from "./metrics.js";
 
 export interface Service extends NodeIssuer {
@@ -18,7 +18,7 @@ export interface Service extends NodeIssuer {
 /** Gives the function that answers /metrics. */
 export type Exposition = (metrics: Metrics) => () => Promise<string>;
 
-export function ownMetrics({ registry }: Metrics): () => Promise<string> {
+function ownMetrics({ registry }: Metrics): () => Promise<string> {
   return () => registry.metrics();
 }
 
@@ -31,7 +31,7 @@ export async function startService(
   clock: Clock,
   expose: Exposition = ownMetrics,
 ): Promise<Service> {
-  const log = settings.auditLog === "off" ? undefined : openAuditLog(settings.auditLog);
+  const log = settings.auditLog === "off" ? undefined : new AuditLog(settings.auditLog);
   const store = await openConfiguredStore(settings);
   if (store && settings.adminPassword) await createFirstAdmin(store, nodeArgon2id, settings.adminPassword);
   const started = await startIssuer({

@@ -39,6 +39,7 @@ export async function sqliteDriver(file: string, mayCreate: boolean): Promise<Dr
   await whenUnlocked(() => db.exec("pragma journal_mode = wal; pragma synchronous = full"));
 
   function execute({ sql, parameters }: Statement): unknown[] {
+    if (!db.open) throw new Error("the database is closed");
     const statement = prepared.get(sql) ?? db.prepare(sql);
     prepared.set(sql, statement);
     return statement.all([...parameters]);

@@ -23,7 +23,7 @@ const SWEEPS_PER_RUN = 10;
 export async function createApp(options: AppOptions = {}): Promise<TaperApp> {
   const { clock = systemClock, peerAddress = platformPeer, store: binding, ...named } = options;
   const settings = loadSettings(fromOptions(named));
-  if (binding === undefined) throw invalid("store: needs a D1 binding, or none");
+  if (!binding) throw invalid("store: needs a D1 binding, or none");
   const warning = keyWarning(settings);
   if (warning) console.warn(`taper: warning: ${warning}`);
 

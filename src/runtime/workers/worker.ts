@@ -3,7 +3,7 @@
 import { taperErrors } from "../../http/errors.js";
 import { toResponse } from "../../http/reply.js";
 import { SETTING_NAMES } from "../../settings/definitions.js";
-import { fromEnvironment, readSetting } from "../../settings/load.js";
+import { fromEnvironment, readSetting, snapshotOf } from "../../settings/load.js";
 import type { D1Binding } from "../../store/d1.js";
 import { explain, TaperError } from "../../support/errors.js";
 import { printable } from "../../support/text.js";
@@ -18,7 +18,7 @@ async function appFor(environment: Environment): Promise<TaperApp> {
   if (app) return app;
   const source = fromEnvironment(environment);
   const location = readSetting("store", [source]) ?? "d1";
-  const options = Object.fromEntries(SETTING_NAMES.map((name) => [name, source(name)]));
+  const options = snapshotOf(source);
   const created = await createApp({ ...options, store: location === "d1" ? environment.DB : location });
   app ??= created;
   return app;

@@ -1,0 +1,148 @@
+// The client's own token. Changes to it run one at a time, so that none overtakes a later one.
+
+import type { ClientOptions, Issued, LoginOptions } from "./types.js";
+import {
+  basic,
+  type CredentialHeaders,
+  headerSafe,
+  jsonRequest,
+  readAnswer,
+  send,
+  TaperClientError,
+} from "./wire.js";
+
+/** Every call waits for a renewal, so one must not hang. */
+const TIMEOUT_MS = 30_000;
+
+function isRefusal(error: unknown): boolean {
+  return error instanceof TaperClientError && error.status === 401;
+}
+
+export class Session {
+  readonly #url: string;
+  readonly #options: ClientOptions;
+  readonly #apiKey: string | undefined;
+  #token: string | undefined;
+  #refreshToken: string | undefined;
+  /** How to log in again when the token dies. Repeating it keeps the narrowing. */
+  #relogin: LoginOptions | undefined;
+  #changing: Promise<unknown> = Promise.resolve();
+  #replacing: Promise<string | undefined> | undefined;
+
+  constructor(url: string, options: ClientOptions) {
+    this.#url = url;
+    this.#options = options;
+    this.#apiKey = headerSafe("apiKey", options.apiKey);
+    this.#token = headerSafe("token", options.token);
+    this.#refreshToken = headerSafe("refreshToken", options.refreshToken);
+  }
+
+  get usesTokens(): boolean {
+    return (this.#token ?? this.#refreshToken ?? this.#relogin) !== undefined;
+  }
+
+  /** A service is shown a token rather than the password, unless an API key will earn an X-Api-Token. */
+  preferToken(): void {
+    if (!this.usesTokens && this.#options.password !== undefined && this.#apiKey === undefined)
+      this.#relogin = {};
+  }
+
+  /** With no token, the password and the key. */
+  credentials(token: string | undefined): CredentialHeaders {
+    const { user = "", password } = this.#options;
+    const login = password === undefined ? undefined : basic(user, password);
+    return { authorization: token === undefined ? login : `Bearer ${token}`, "x-api-key": this.#apiKey };
+  }
+
+  /** The token to send, if this client sends tokens. */
+  async token(): Promise<string | undefined> {
+    await this.#changing;
+    return this.#token ?? (this.usesTokens ? this.replace(undefined) : undefined);
+  }
+
+  /** A successor to a token that was refused, or that same token if there is none. Overlapping calls share one. */
+  replace(stale: string | undefined): Promise<string | undefined> {
+    this.#replacing ??= this.#inTurn(async () => {
+      if (this.#token === stale) await this.#renew();
+      return this.#token;
+    }).finally(() => {
+      this.#replacing = undefined;
+    });
+    return this.#replacing;
+  }
+
+  issue(options: LoginOptions, token?: string): Promise<Issued> {
+    return this.#post("/login", options, this.credentials(token));
+  }
+
+  login(options: LoginOptions): Promise<Issued> {
+    return this.#inTurn(() => this.#login(options));
+  }
+
+  refresh(): Promise<Issued> {
+    return this.#inTurn(() => this.#refresh());
+  }
+
+  revoke(token: string): Promise<void> {
+    return this.#post("/revoke", { token }, { "x-api-key": this.#apiKey });
+  }
+
+  logout(): Promise<void> {
+    return this.#inTurn(async () => {
+      const token = this.#refreshToken ?? this.#token;
+      if (token === undefined) throw new TypeError("there is no token to log out");
+      await this.revoke(token);
+      // The dead token stays, so that later calls are refused and do not fall back to the password.
+      [this.#token, this.#refreshToken, this.#relogin] = [this.#token ?? token, undefined, undefined];
+    });
+  }
+
+  async #login(options: LoginOptions): Promise<Issued> {
+    const { password, token, refreshToken } = this.#options;
+    if (password === undefined && (token ?? refreshToken) !== undefined) {
+      return this.#takeUp(await this.issue(options, this.#token ?? (await this.#refresh()).token), undefined);
+    }
+    // Logging in again would hand a use-limited token fresh uses.
+    return this.#takeUp(await this.issue(options), options.usageLimit === undefined ? options : undefined);
+  }
+
+  async #refresh(): Promise<Issued> {
+    const refreshToken = this.#refreshToken;
+    if (refreshToken === undefined) throw new TypeError("there is no refresh token");
+    return this.#takeUp(
+      await this.#post("/refresh", { refreshToken }, { "x-api-key": this.#apiKey }),
+      this.#relogin,
+    );
+  }
+
+  /** Each way is given up once it has been refused. With no token to fall back on, the refusal is thrown. */
+  async #renew(): Promise<void> {
+    const relogin = this.#relogin;
+    if (this.#refreshToken === undefined && !relogin) return;
+    try {
+      await (this.#refreshToken === undefined ? this.#login(relogin ?? {}) : this.#refresh());
+    } catch (error) {
+      if (!isRefusal(error) || this.#token === undefined) throw error;
+      if (this.#refreshToken === undefined) this.#relogin = undefined;
+      this.#refreshToken = undefined;
+      await this.#renew();
+    }
+  }
+
+  async #takeUp(issued: Issued, relogin: LoginOptions | undefined): Promise<Issued> {
+    [this.#token, this.#refreshToken, this.#relogin] = [issued.token, issued.refreshToken, relogin];
+    await this.#options.onTokens?.(issued);
+    return issued;
+  }
+
+  #inTurn<T>(change: () => Promise<T>): Promise<T> {
+    const result = this.#changing.then(change);
+    this.#changing = result.catch(() => {});
+    return result;
+  }
+
+  async #post<Answer>(path: string, body: unknown, credentials: CredentialHeaders): Promise<Answer> {
+    const request = jsonRequest(this.#url + path, "POST", body);
+    return readAnswer(await send(this.#options, request, credentials, AbortSignal.timeout(TIMEOUT_MS)));
+  }
+}

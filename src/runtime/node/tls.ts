@@ -1,0 +1,26 @@
+import { readFileSync } from "node:fs";
+import { createSecureContext } from "node:tls";
+import type { Settings } from "../../settings/definitions.js";
+import { invalid, naming } from "../../support/errors.js";
+import { decodeText } from "../../support/text.js";
+
+function readPem(value: string): string {
+  if (value.includes("-----BEGIN ")) return value;
+  try {
+    return decodeText(readFileSync(value));
+  } catch {
+    // Not quoted: it may be a mangled key and no path at all.
+    throw invalid("is neither PEM text nor the path of a readable PEM file");
+  }
+}
+
+/** Throws unless the certificate and the key belong together. */
+export function loadTls({ tlsCert, tlsKey }: Settings): { cert: string; key: string } | undefined {
+  if (!tlsCert || !tlsKey) return undefined;
+  const tls = {
+    cert: naming("tlsCert", () => readPem(tlsCert)),
+    key: naming("tlsKey", () => readPem(tlsKey)),
+  };
+  naming("tlsCert and tlsKey", () => createSecureContext(tls));
+  return tls;
+}

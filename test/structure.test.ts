@@ -1,0 +1,60 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect, test } from "vitest";
+import manifest from "../package.json";
+import { VERSION } from "../src/support/version.js";
+import { ROOT } from "./support/scratch.js";
+
+const LAYERS = [
+  "support",
+  "access",
+  "settings",
+  "token",
+  "store",
+  "issuer",
+  "http",
+  "guard",
+  "runtime",
+  "client",
+  "cli",
+];
+
+const sources = readdirSync(join(ROOT, "src"), { recursive: true })
+  .filter((path) => path.endsWith(".ts"))
+  .map((path) => {
+    const text = readFileSync(join(ROOT, "src", path), "utf8");
+    return {
+      path,
+      text,
+      imports: [...text.matchAll(/(?:from |import\()"([^"]+)"/g)].map(([, name]) => name),
+    };
+  });
+const breaking = (test) => sources.filter(test).map(({ path }) => path);
+const layerOf = (path) => LAYERS.indexOf(path.split("/")[0]);
+
+test("imports point downward only", () => {
+  expect(breaking(({ path }) => layerOf(path) < 0)).toEqual([]);
+  const upward = ({ path, imports }) =>
+    imports.some((name) => name.startsWith(".") && layerOf(join(dirname(path), name)) > layerOf(path));
+  expect(breaking(upward)).toEqual([]);
+});
+
+test("only the Node runtime and the command use Node, and access/ reads no clock", () => {
+  expect(
+    breaking(
+      ({ path, text }) =>
+        /"node:|\bprocess\.\w|\bBuffer\b/.test(text) && !/^(cli|runtime\/node)\//.test(path),
+    ),
+  ).toEqual([]);
+  expect(
+    breaking(({ path, text }) => path.startsWith("access/") && /\.now\(\)|new Date\(\)/.test(text)),
+  ).toEqual([]);
+});
+
+test("the source imports exactly the declared dependencies, and knows its version", () => {
+  const packages = sources.flatMap(({ imports }) =>
+    imports.flatMap((name) => /^(?!node:)(@[^/]+\/)?\w[^/]*/.exec(name)?.[0] ?? []),
+  );
+  expect([...new Set(packages)].sort()).toEqual(Object.keys(manifest.dependencies).sort());
+  expect(VERSION).toBe(manifest.version);
+});
