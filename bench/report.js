@@ -1,0 +1,24 @@
+export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 7);
+export const SECONDS = Number(process.env.BENCH_SECONDS ?? 3);
+
+export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
+export const whole = (value) => Math.round(value).toLocaleString("en-US");
+
+export function table(heading, rows) {
+  console.log(
+    ["", heading, heading.map(() => "---"), ...rows].map((row) => row && `| ${row.join(" | ")} |`).join("\n"),
+  );
+}
+
+/** The median time of `work`, in milliseconds, after one run that is not counted. */
+export async function timed(work, rounds = ROUNDS) {
+  const taken = [];
+  for (let round = 0; round <= rounds; round++) {
+    const startedAt = performance.now();
+    await work(round);
+    taken.push(performance.now() - startedAt);
+  }
+  return median(taken.slice(1));
+}
+
+export const verdict = (met) => (met ? "met" : "missed");

@@ -1,0 +1,18 @@
+// `npm run bench [-- PART...]`. docs/performance.md has the method and the current figures.
+
+import { cpus } from "node:os";
+import { narrowing } from "./narrowing.js";
+import { ROUNDS, SECONDS } from "./report.js";
+import { flood, footprint } from "./resilience.js";
+import { serviceTokens } from "./service-tokens.js";
+import { throughput } from "./throughput.js";
+
+const PARTS = { throughput, narrowing, flood, footprint, "service-tokens": serviceTokens };
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+const unknown = chosen.find((name) => !Object.hasOwn(PARTS, name));
+if (unknown) throw new Error(`there is no part ${unknown}; there are ${Object.keys(PARTS).join(", ")}`);
+
+console.log(
+  `${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}; medians of ${ROUNDS} rounds of ${SECONDS} s`,
+);
+for (const name of chosen) await PARTS[name]();

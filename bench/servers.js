@@ -1,0 +1,90 @@
+// Starts each server on the first core, and keeps this process, which makes the load, on the second.
+
+import { execFileSync, spawn } from "node:child_process";
+import { randomBytes } from "node:crypto";
+import { once } from "node:events";
+import { closeSync, mkdtempSync, openSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+
+const [SERVER_CORE, LOAD_CORE] = (process.env.BENCH_CORES ?? "0,1").split(",");
+execFileSync("taskset", ["-a", "-cp", LOAD_CORE, String(process.pid)]);
+
+export const SECRET_KEY = randomBytes(32).toString("hex");
+export const PASSWORD = randomBytes(16).toString("hex");
+export const basic = (user, password = PASSWORD) => ({
+  authorization: `Basic ${btoa(`${user}:${password}`)}`,
+});
+export const bearer = (token) => ({ authorization: `Bearer ${token}` });
+
+const root = mkdtempSync(join(tmpdir(), "taper-bench-"));
+const children = new Set();
+process
+  .on("SIGINT", () => process.exit(130))
+  .on("exit", () => {
+    for (const child of children) child.kill("SIGKILL");
+    rmSync(root, { recursive: true, force: true });
+  });
+
+export const newFolder = () => mkdtempSync(join(root, "server-"));
+
+/** Standard output, and with it Taper's audit log, goes to a file. */
+export async function start(script, args = [], env = {}, cwd = newFolder()) {
+  const log = join(cwd, "output.log");
+  const output = openSync(log, "w");
+  const startedAt = performance.now();
+  const command = ["-c", SERVER_CORE, process.execPath, join(import.meta.dirname, script), ...args];
+  const child = spawn("taskset", command, {
+    cwd,
+    env: { NODE_ENV: "production", PATH: process.env.PATH, ...env },
+    stdio: ["ignore", output, output],
+  });
+  closeSync(output);
+  children.add(child);
+  let url;
+  while (!url) {
+    if (child.exitCode !== null) throw new Error(`${script} did not start:\n${readFileSync(log, "utf8")}`);
+    await sleep(5);
+    url = /listening on (\S+)\n/.exec(readFileSync(log, "utf8"))?.[1];
+  }
+  const proc = (file) => readFileSync(`/proc/${child.pid}/${file}`, "utf8");
+  const megabytes = (field) =>
+    (Number(new RegExp(`${field}:\\s+(\\d+)`).exec(proc("status"))[1]) * 1024) / 1e6;
+  return {
+    url,
+    cwd,
+    readyMs: performance.now() - startedAt,
+    residentMb: () => megabytes("VmRSS"),
+    peakMb: () => megabytes("VmHWM"),
+    cpuSeconds: () =>
+      proc("stat")
+        .split(" ")
+        .slice(13, 15)
+        .reduce((sum, ticks) => sum + ticks / 100, 0),
+    async call(method, path, headers, body) {
+      const response = await fetch(url + path, {
+        method,
+        headers,
+        body: typeof body === "object" ? JSON.stringify(body) : body,
+      });
+      if (!response.ok) throw new Error(`${method} ${path}: ${response.status} ${await response.text()}`);
+      return response.json();
+    },
+    async stop() {
+      child.kill();
+      await once(child, "exit");
+      children.delete(child);
+    },
+  };
+}
+
+/** With default settings, but for the keys and the trust that /forward needs. */
+export function startTaper(cwd) {
+  const env = {
+    TAPER_SECRET_KEY: SECRET_KEY,
+    TAPER_ADMIN_PASSWORD: PASSWORD,
+    TAPER_TRUSTED_PROXIES: "127.0.0.1",
+  };
+  return start("../dist/cli/main.js", ["serve", "--port", "0"], env, cwd);
+}
