@@ -53,7 +53,13 @@ export async function load(url, next, { seconds = 600, count = Number.POSITIVE_I
     const socket = connect({ host: "127.0.0.1", port: new URL(url).port, noDelay: true, onread }, send);
     socket.on("error", reject).on("end", () => reject(new Error("the server closed a connection")));
   };
-  await Promise.all(Array.from({ length: connections }, () => new Promise(connection)));
+  // Polling keeps this core awake. Otherwise each answer would cost the server a wake-up call, which blurs all figures.
+  let polling = true;
+  const poll = () => polling && setImmediate(poll);
+  poll();
+  await Promise.all(Array.from({ length: connections }, () => new Promise(connection))).finally(() => {
+    polling = false;
+  });
 
   const elapsed = (performance.now() - startedAt) / 1000;
   const p99 = Float64Array.from(latencies).sort()[Math.floor(latencies.length * 0.99)];

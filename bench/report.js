@@ -1,5 +1,5 @@
-export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 7);
-export const SECONDS = Number(process.env.BENCH_SECONDS ?? 3);
+export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 15);
+export const SECONDS = Number(process.env.BENCH_SECONDS ?? 1);
 
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 export const whole = (value) => Math.round(value).toLocaleString("en-US");

@@ -74,7 +74,7 @@ export async function throughput() {
 
   const rounds = Object.fromEntries(Object.keys(work).map((name) => [name, []]));
   // Rounds below zero warm up.
-  for (let round = -2; round < ROUNDS; round++) {
+  for (let round = -5; round < ROUNDS; round++) {
     for (const [name, [server, prepare]] of round % 2
       ? Object.entries(work).reverse()
       : Object.entries(work)) {
@@ -101,7 +101,8 @@ export async function throughput() {
     ["Work", "Against", "Target", "Measured", ""],
     [
       ...TARGETS.map(([name, base, target]) => {
-        const ratio = median(of(name, "rate")) / median(of(base, "rate"));
+        // Round by round, so that a machine whose speed drifts affects both sides alike.
+        const ratio = median(of(name, "rate").map((rate, round) => rate / of(base, "rate")[round]));
         return [name, base, `${target} ×`, `${ratio.toFixed(2)} ×`, verdict(ratio >= target)];
       }),
       ["1,000,000 revoked", "peak resident memory", "250 MB", `${whole(peakMb)} MB`, verdict(peakMb < 250)],

@@ -61,7 +61,8 @@ export function decide(rule: Rule, request: AccessRequest, pathPrefix?: readonly
   const path = parsePath(request.path, pathPrefix);
   if ("refusal" in path) return { allowed: false, reason: path.refusal };
 
-  const denying = rule.deny.length > 0 && findMatch(rule.deny, verb, path.segments.map(foldCase), undefined);
+  const mayDeny = rule.deny.some(({ verbs }) => verbs & verb);
+  const denying = mayDeny && findMatch(rule.deny, verb, path.segments.map(foldCase), undefined);
   if (denying) return { allowed: false, reason: `denied by '${denying.text}'` };
   const allowing = findMatch(rule.allow, verb, path.segments, request.sla);
   if (allowing) return { allowed: true, reason: `allowed by '${allowing.text}'` };

@@ -101,7 +101,8 @@ export function parseEntry(written: string, list: ListName): Entry {
 /** Keeps the order and the first of each repeat. */
 export function withoutRepeats(entries: readonly Entry[]): readonly Entry[] {
   if (entries.length < 2) return entries;
-  return [...new Map(entries.map((entry) => [entry.text, entry])).values()];
+  const seen = new Set<string>();
+  return entries.filter(({ text }) => !seen.has(text) && seen.add(text));
 }
 
 export function parseEntries(written: readonly string[], list: ListName): readonly Entry[] {

@@ -31,8 +31,13 @@ export const LOOKALIKES: Readonly<Record<string, string>> = {
   "\u212a": "k",
 };
 
+const LOOKALIKE = /[\u0130\u0131\u017f\u212a]/;
+
 export function foldCase(text: string): string {
-  return text.replace(/[\u0130\u0131\u017f\u212a]/g, (letter) => LOOKALIKES[letter] ?? letter).toLowerCase();
+  const plain = LOOKALIKE.test(text)
+    ? Array.from(text, (letter) => LOOKALIKES[letter] ?? letter).join("")
+    : text;
+  return plain.toLowerCase();
 }
 
 export const ANY_SEGMENT: Segment = { text: "*", wild: true, prefix: "", suffix: "" };

@@ -1,6 +1,7 @@
 // Durations and instants as people write them. Instants are whole seconds since 1970.
 
 import { invalid } from "../support/errors.js";
+import { rememberingLast } from "../support/memo.js";
 import { quote } from "../support/text.js";
 
 export type Units = Readonly<Record<string, number>>;
@@ -68,6 +69,7 @@ export function parseInstant(written: string, { assumeUtc = false } = {}): numbe
   return seconds - (zoneOffset(zone ?? "z") ?? refuse("names no such time zone"));
 }
 
-export function formatInstant(seconds: number): string {
-  return `${new Date(seconds * 1000).toISOString().slice(0, -5)}Z`;
-}
+/** Under load the same second is asked for again and again. */
+export const formatInstant: (seconds: number) => string = rememberingLast(
+  (seconds: number) => `${new Date(seconds * 1000).toISOString().slice(0, -5)}Z`,
+);

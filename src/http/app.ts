@@ -2,6 +2,7 @@ import { type Context, Hono } from "hono";
 import { cors } from "hono/cors";
 import type { Issuer } from "../issuer/issuer.js";
 import { asTaperError, TaperError } from "../support/errors.js";
+import type { Eventual } from "../support/eventual.js";
 import { Call } from "./call.js";
 import { arrowheadErrors, type ErrorStyle, taperErrors } from "./errors.js";
 import type { Transport } from "./incoming.js";
@@ -82,20 +83,25 @@ function admitBrowsers(app: Hono, paths: readonly string[], origins: readonly st
 export function buildApp(issuer: Issuer, transport: Transport): Hono {
   const { observer, clock, settings } = issuer;
 
-  async function answer(context: Context, { label, errors, run }: Endpoint): Promise<Response> {
+  function answer(context: Context, { label, errors, run }: Endpoint): Eventual<Response> {
     const startedAtMs = clock.elapsed();
     const call = new Call(issuer, context, transport(context), label);
-    let reply: Reply;
-    try {
-      reply = await run(call);
-    } catch (thrown) {
+    const finish = (reply: Reply): Response => {
+      observer.request?.(label, reply.status, clock.elapsed() - startedAtMs);
+      return toResponse(reply);
+    };
+    const refuse = (thrown: unknown): Response => {
       const error = asTaperError(thrown);
       if (error.cause !== undefined) observer.fault(error);
       call.refused(error);
-      reply = errors.render(error, label);
+      return finish(errors.render(error, label));
+    };
+    try {
+      const reply = run(call);
+      return reply instanceof Promise ? reply.then(finish, refuse) : finish(reply);
+    } catch (thrown) {
+      return refuse(thrown);
     }
-    observer.request?.(label, reply.status, clock.elapsed() - startedAtMs);
-    return toResponse(reply);
   }
 
   const app = new Hono({ strict: false });

@@ -3,10 +3,13 @@ import { involving } from "../issuer/audit.js";
 import { authenticate, type Principal } from "../issuer/authenticate.js";
 import { type Credentials, type Origin, readCredentials } from "../issuer/credentials.js";
 import type { Issuer } from "../issuer/issuer.js";
+import { apiTokenFor } from "../issuer/mint.js";
 import { naming, type TaperError } from "../support/errors.js";
+import { andThen, type Eventual } from "../support/eventual.js";
 import { parseJson } from "../support/json.js";
 import { decodeText } from "../support/text.js";
 import { credentialHeaders, type Incoming, originOf, tooLarge } from "./incoming.js";
+import type { Reply } from "./reply.js";
 
 const BODY_LIMIT = 256 * 1024;
 /** Allows several times the values of the largest valid body, and not a list of 130,000 zeros. */
@@ -34,9 +37,19 @@ export class Call {
     return readCredentials(credentialHeaders(this.incoming));
   }
 
-  async authenticate(credentials: Credentials = this.credentials()): Promise<Principal> {
-    this.#caller = await authenticate(this.issuer, credentials, this.origin);
-    return this.#caller;
+  authenticate(credentials: Credentials = this.credentials()): Eventual<Principal> {
+    return andThen(authenticate(this.issuer, credentials, this.origin), (caller) => {
+      this.#caller = caller;
+      return caller;
+    });
+  }
+
+  /** A success, with the X-Api-Token that its caller is due. */
+  succeeded(caller: Principal, reply: Reply): Eventual<Reply> {
+    return andThen(apiTokenFor(this.issuer, caller), (apiToken) => {
+      if (apiToken !== undefined) reply.headers["x-api-token"] = apiToken;
+      return reply;
+    });
   }
 
   async text(limit: number = BODY_LIMIT): Promise<string> {

@@ -18,11 +18,6 @@ export function empty(status: number): Reply {
   return { status, headers: { "cache-control": "no-store" }, body: status === 204 ? null : "" };
 }
 
-export function withApiToken(reply: Reply, apiToken: string | undefined): Reply {
-  if (apiToken !== undefined) reply.headers["x-api-token"] = apiToken;
-  return reply;
-}
-
 export function toResponse({ status, headers, body }: Reply): Response {
   return new Response(body, { status, headers });
 }

@@ -4,12 +4,12 @@ import type * as z from "zod";
 import type { Principal } from "../issuer/authenticate.js";
 import { assertAllowed, spendUse } from "../issuer/authorize.js";
 import type { Issuer } from "../issuer/issuer.js";
-import { apiTokenFor } from "../issuer/mint.js";
+
 import { naming } from "../support/errors.js";
 import { fields, validate } from "../support/schema.js";
 import type { Call } from "./call.js";
 import type { ErrorStyle } from "./errors.js";
-import { type Reply, withApiToken } from "./reply.js";
+import type { Reply } from "./reply.js";
 
 export type Method = "GET" | "POST" | "PUT" | "PATCH" | "DELETE" | "ANY";
 
@@ -59,7 +59,9 @@ const NOTHING = fields({});
 
 /** An unknown parameter is refused like an unknown field: `/login?limitAllow=...` must not give full rights. */
 export function readQuery<Query extends z.ZodObject>(call: Call, schema: Query | undefined): z.output<Query> {
-  return naming("the query", () => validate(schema ?? NOTHING, call.query())) as z.output<Query>;
+  const query = call.query();
+  if (!schema && Object.keys(query).length === 0) return {} as z.output<Query>;
+  return naming("the query", () => validate(schema ?? NOTHING, query)) as z.output<Query>;
 }
 
 /** From the validated parameters, not the URL, so that it is the same wherever the app is mounted. */
@@ -88,8 +90,7 @@ export function guarded<Params extends z.ZodObject, Query extends z.ZodObject, B
       }
       const body = (route.body && validate(route.body, await call.json(route.bodyLimit))) as z.output<Body>;
       if (permit !== "self") await spendUse(issuer, caller.grant);
-      const reply = await route.handle({ issuer, caller, params, query, body, call });
-      return withApiToken(reply, await apiTokenFor(issuer, caller));
+      return call.succeeded(caller, await route.handle({ issuer, caller, params, query, body, call }));
     },
   };
 }

@@ -1,6 +1,7 @@
 import type { Address } from "../access/address.js";
 import { type Grant, parentIdOf } from "../access/narrow.js";
 import { type Cause, explain, type Involved } from "../support/errors.js";
+import { rememberingLast } from "../support/memo.js";
 import { printable } from "../support/text.js";
 
 /** Ids and names only: no field ever holds a token, key or password. */
@@ -42,8 +43,10 @@ export function by({ grant, address }: Actor): Involved & Pick<AuditEvent, "addr
   return { ...involving(grant), address: address?.text };
 }
 
+const lineStart = rememberingLast((nowMs) => `{"time":"${new Date(nowMs).toISOString()}",`);
+
 export function auditLine(event: AuditEvent, nowMs: number): string {
-  return printable(JSON.stringify({ time: new Date(nowMs).toISOString(), ...event }));
+  return lineStart(nowMs) + printable(JSON.stringify(event)).slice(1);
 }
 
 export function consoleObserver(audits: boolean, clock: { now(): number }): Observer {

@@ -6,6 +6,7 @@ import type { Grant } from "../access/narrow.js";
 import { parseRule } from "../access/rule.js";
 import { NEVER } from "../access/time.js";
 import { TaperError } from "../support/errors.js";
+import { andThen, type Eventual } from "../support/eventual.js";
 import { MAX_PASSWORD_LENGTH } from "../support/password-hash.js";
 import type { Token } from "../token/claims.js";
 import type { Credentials, Login, Origin } from "./credentials.js";
@@ -64,54 +65,82 @@ function keyGrant(key: CheckedKey): Grant {
 }
 
 /** The principal for whoever holds `token`, if they meet its bindings. */
-export async function asHolder(
+export function asHolder(
   issuer: Issuer,
   token: Token,
   key: CheckedKey | undefined,
   address: Address | undefined,
   keyNeeded: boolean,
-): Promise<Principal> {
+): Eventual<Principal> {
   checkAddress(token, address);
   if (!key && keyNeeded) throw keyMissing(token, "this token");
-  const grant = key ? await withKey(issuer, token, key) : token;
-  return {
+  const hasKey = key !== undefined || token.kind === "api";
+  return andThen(key ? withKey(issuer, token, key) : token, (grant) => ({
     via: "token",
     grant,
     token,
-    hasKey: key !== undefined || token.kind === "api",
+    hasKey,
     apiToken: undefined,
     address,
-  };
+  }));
 }
 
-export async function authenticate(
+function byToken(
   issuer: Issuer,
-  credentials: Credentials,
-  origin: Origin,
-): Promise<Principal> {
-  const { login, apiKey, apiToken } = credentials;
-  const { address } = origin;
-  const key = apiKey === undefined ? undefined : await issuer.keys.check(apiKey, address);
-
-  const text = apiToken ?? credentials.token;
-  if (text !== undefined) {
-    const token = await openToken(issuer, text);
+  text: string,
+  key: CheckedKey | undefined,
+  address: Address | undefined,
+): Eventual<Principal> {
+  return andThen(openToken(issuer, text), (token) => {
     if (token.kind === "refresh")
       throw refusalOf(token, "invalid_token", "a refresh token is not an access token");
-    if (apiToken !== undefined && token.kind !== "api") {
-      throw refusalOf(token, "invalid_token", "this token belongs in Authorization, not in X-Api-Token");
-    }
-    const death = await causeOfDeath(issuer, token);
-    if (death) throw death;
-    const holder = await asHolder(issuer, token, key, address, useNeedsKey(issuer, token));
-    return apiToken === undefined ? holder : { ...holder, apiToken };
-  }
+    return andThen(causeOfDeath(issuer, token), (death) => {
+      if (death) throw death;
+      return asHolder(issuer, token, key, address, useNeedsKey(issuer, token));
+    });
+  });
+}
 
-  const tokenless = { token: undefined, hasKey: key !== undefined, apiToken: undefined, address };
+function byApiToken(issuer: Issuer, apiToken: string, address: Address | undefined): Eventual<Principal> {
+  return andThen(byToken(issuer, apiToken, undefined, address), (holder) => {
+    if (holder.token?.kind === "api") return { ...holder, apiToken };
+    throw refusalOf(holder.grant, "invalid_token", "this token belongs in Authorization, not in X-Api-Token");
+  });
+}
+
+async function byLastingSecret(
+  issuer: Issuer,
+  login: Login | undefined,
+  key: CheckedKey | undefined,
+  origin: Origin,
+): Promise<Principal> {
+  const principal = (via: Principal["via"], grant: Grant): Principal => {
+    return {
+      via,
+      grant,
+      token: undefined,
+      hasKey: key !== undefined,
+      apiToken: undefined,
+      address: origin.address,
+    };
+  };
   if (login) {
     const grant = await passwordGrant(issuer, login, origin);
-    return { via: "password", grant: key ? await withKey(issuer, grant, key) : grant, ...tokenless };
+    return principal("password", key ? await withKey(issuer, grant, key) : grant);
   }
-  if (key) return { via: "key", grant: keyGrant(key), ...tokenless };
+  if (key) return principal("key", keyGrant(key));
   throw new TaperError("no_credentials", "no credentials: send Authorization (Basic or Bearer) or X-Api-Key");
+}
+
+export function authenticate(
+  issuer: Issuer,
+  { login, token, apiToken, apiKey }: Credentials,
+  origin: Origin,
+): Eventual<Principal> {
+  if (apiToken !== undefined) return byApiToken(issuer, apiToken, origin.address);
+  return andThen(apiKey === undefined ? undefined : issuer.keys.check(apiKey, origin.address), (key) =>
+    token === undefined
+      ? byLastingSecret(issuer, login, key, origin)
+      : byToken(issuer, token, key, origin.address),
+  );
 }

@@ -3,6 +3,7 @@
 import { type AccessRequest, type Decision, decide } from "../access/decide.js";
 import { type QualifiedName, splitSubject, subjectOf } from "../access/names.js";
 import type { Grant } from "../access/narrow.js";
+import type { Eventual } from "../support/eventual.js";
 import type { Principal } from "./authenticate.js";
 import { type Issuer, requireStore } from "./issuer.js";
 import { keyMissing, refusalOf } from "./token-checks.js";
@@ -31,15 +32,16 @@ export async function usesLeft(issuer: Issuer, grant: Grant): Promise<number | u
 }
 
 /** Decides a request that is bound for another service. */
-export async function judge(
+export function judge(
   issuer: Issuer,
   { grant }: Principal,
   request: AccessRequest,
   pathPrefix?: readonly string[],
-): Promise<Decision> {
+): Eventual<Decision> {
   const decision = decide(grant.rule, request, pathPrefix);
-  if (decision.allowed && grant.usageLimit !== undefined) await spendUse(issuer, grant);
-  return decision;
+  return decision.allowed && grant.usageLimit !== undefined
+    ? spendUse(issuer, grant).then(() => decision)
+    : decision;
 }
 
 export function organizationOf({ grant }: Principal): string {

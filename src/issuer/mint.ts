@@ -6,6 +6,7 @@ import { type AccessRule, formatRule } from "../access/rule.js";
 import { formatInstant } from "../access/time.js";
 import { newId } from "../support/bytes.js";
 import { TaperError } from "../support/errors.js";
+import type { Eventual } from "../support/eventual.js";
 import type { Renewal, Token } from "../token/claims.js";
 import type { Principal } from "./authenticate.js";
 import { type Issuer, nowOf, requireTokens, timingOf } from "./issuer.js";
@@ -71,11 +72,7 @@ export function answerWith({ token, text }: Minted): LoginAnswer {
   };
 }
 
-/** The X-Api-Token that goes with a success: the one presented, or a new one for a client that sent its key. */
-export async function apiTokenFor(issuer: Issuer, caller: Principal): Promise<string | undefined> {
-  const { via, hasKey, address, grant } = caller;
-  if (via === "token") return caller.apiToken;
-  if (!hasKey || !address || !issuer.tokens) return undefined;
+async function mintApiToken(issuer: Issuer, grant: Grant, address: Address): Promise<string | undefined> {
   const child = narrow(grant, { bindTo: address.text }, timingOf(issuer, issuer.settings.apiTokenLifetime));
   try {
     const minted = await mint(issuer, child, "api");
@@ -86,4 +83,13 @@ export async function apiTokenFor(issuer: Issuer, caller: Principal): Promise<st
     if (error instanceof TaperError) return undefined;
     throw error;
   }
+}
+
+/** The X-Api-Token that goes with a success: the one presented, or a new one for a client that sent its key. */
+export function apiTokenFor(
+  issuer: Issuer,
+  { via, hasKey, address, grant, apiToken }: Principal,
+): Eventual<string | undefined> {
+  if (via === "token") return apiToken;
+  return hasKey && address && issuer.tokens ? mintApiToken(issuer, grant, address) : undefined;
 }

@@ -24,8 +24,10 @@ export class PasswordChecker {
   readonly #failuresByAddress: RateLimit;
   readonly #keyedDigest = hmac.create(sha256, randomBytes(32));
   /** By credential id, so that any change to the user forgets the password. */
-  readonly #verified = new LRUCache<string, { digest: Uint8Array; untilMs: number }>({ max: 10_000 });
-  readonly #underWay = new Map<string, Promise<boolean>>();
+  readonly #verified = new LRUCache<string, { user: User; digest: Uint8Array; untilMs: number }>({
+    max: 2000,
+  });
+  readonly #underWay = new Map<string, Promise<User | undefined>>();
 
   constructor(users: UserDirectory, argon2id: Argon2id, settings: Settings, elapsedMs: () => number) {
     this.#users = users;
@@ -48,26 +50,26 @@ export class PasswordChecker {
     const place = neighbourhood(source);
     const attempt = `${place} ${subject}`;
     this.#refuseThrottled(place, attempt);
-    // Read every time, so that a login just after a change on another instance gets the new credential id.
-    const user = await this.#users.find(name);
-    this.#refuseThrottled(place, attempt);
-
     const digest = this.#keyedDigest
       .clone()
       .update(utf8(`${subject}:${password}`))
       .digest();
-    if (user && this.#remembers(user, digest)) return user;
+    // Read every time, so that a login just after a change on another instance gets the new credential id.
+    const credentialId = await this.#users.credentialIdOf(name);
+    this.#refuseThrottled(place, attempt);
+    const known = this.#verified.get(credentialId ?? "");
+    if (known && this.#elapsedMs() < known.untilMs && equalBytes(known.digest, digest)) return known.user;
 
-    const key = `${attempt} ${user?.credentialId} ${bytesToHex(digest)}`;
+    const key = `${attempt} ${credentialId} ${bytesToHex(digest)}`;
     let verdict = this.#underWay.get(key);
     if (!verdict) {
-      verdict = this.#verify(user, password, place, attempt).finally(() => this.#underWay.delete(key));
+      verdict = this.#verify(name, password, place, attempt).finally(() => this.#underWay.delete(key));
       this.#underWay.set(key, verdict);
     }
-    if (!(await verdict) || !user) {
+    const user = await verdict;
+    if (!user)
       throw new TaperError("bad_credentials", "wrong user name or password", { involved: { subject } });
-    }
-    this.#verified.set(user.credentialId, { digest, untilMs: this.#elapsedMs() + REMEMBER_MS });
+    this.#verified.set(user.credentialId, { user, digest, untilMs: this.#elapsedMs() + REMEMBER_MS });
     return user;
   }
 
@@ -77,21 +79,22 @@ export class PasswordChecker {
     this.#failuresByUser.check(attempt);
   }
 
-  #remembers(user: User, digest: Uint8Array): boolean {
-    const known = this.#verified.get(user.credentialId);
-    return known !== undefined && this.#elapsedMs() < known.untilMs && equalBytes(known.digest, digest);
-  }
-
   /**
    * Counts as a failure until it succeeds, so that guesses sent in parallel cannot outrun the limit.
    * One that the full queue turns away counts too: it has been compared with the remembered password.
    */
-  async #verify(user: User | undefined, password: string, place: string, attempt: string): Promise<boolean> {
+  async #verify(
+    name: QualifiedName,
+    password: string,
+    place: string,
+    attempt: string,
+  ): Promise<User | undefined> {
     this.#failuresByAddress.take(place);
     this.#failuresByUser.take(attempt);
-    if (!(await verifyPassword(this.#argon2id, password, user?.passwordHash ?? DECOY_HASH))) return false;
+    const user = await this.#users.find(name);
+    if (!(await verifyPassword(this.#argon2id, password, user?.passwordHash ?? DECOY_HASH))) return undefined;
     this.#failuresByAddress.giveBack(place);
     this.#failuresByUser.giveBack(attempt);
-    return true;
+    return user;
   }
 }

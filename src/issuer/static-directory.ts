@@ -49,6 +49,10 @@ export class StaticDirectory implements UserDirectory, Revocations {
     return (await this.#members(organization)).find((user) => user.name === name);
   }
 
+  async credentialIdOf(user: QualifiedName): Promise<string | undefined> {
+    return (await this.find(user))?.credentialId;
+  }
+
   async names(organization: string, after: string, limit: number): Promise<string[]> {
     const names = new Set((await this.#members(organization)).map(({ name }) => name));
     return [...names]
@@ -60,8 +64,7 @@ export class StaticDirectory implements UserDirectory, Revocations {
   /** An instance that knows no users at all only verifies, and cannot tell. */
   async anyRevoked([credentialId = ""]: readonly string[]): Promise<boolean> {
     if (!this.#listed && !this.#hashAdminPassword) return false;
-    if (credentialId.startsWith(CONFIGURED_ADMIN))
-      return credentialId !== (await this.find(ADMIN))?.credentialId;
+    if (credentialId.startsWith(CONFIGURED_ADMIN)) return credentialId !== (await this.credentialIdOf(ADMIN));
     return (
       credentialId.startsWith(LISTED) && this.#listed !== undefined && !this.#listedIds.has(credentialId)
     );

@@ -5,6 +5,7 @@ import { splitSubject } from "../access/names.js";
 import { type Grant, idsOf } from "../access/narrow.js";
 import { formatInstant } from "../access/time.js";
 import { type Cause, TaperError } from "../support/errors.js";
+import { andThen, type Eventual } from "../support/eventual.js";
 import type { Token } from "../token/claims.js";
 import { involving } from "./audit.js";
 import { type Issuer, nowOf } from "./issuer.js";
@@ -14,9 +15,9 @@ export function refusalOf(grant: Grant, code: Cause, message: string): TaperErro
   return new TaperError(code, message, { involved: involving(grant) });
 }
 
-export function openToken({ tokens }: Issuer, text: string): Promise<Token> {
+export function openToken({ tokens }: Issuer, text: string): Eventual<Token> {
   if (!tokens) throw new TaperError("invalid_token", "tokens are off here; log in with a password");
-  return tokens.open(text);
+  return tokens.recall(text) ?? tokens.open(text);
 }
 
 /** Undefined for text that is not a token of this service. */
@@ -25,12 +26,13 @@ export async function tryOpen({ tokens }: Issuer, text: string): Promise<Token |
 }
 
 /** Why the token is dead, if it is. `iat` is not compared, so a clock that is behind refuses nothing. */
-export async function causeOfDeath(issuer: Issuer, token: Token): Promise<TaperError | undefined> {
+export function causeOfDeath(issuer: Issuer, token: Token): Eventual<TaperError | undefined> {
   if (token.expiresAt <= nowOf(issuer)) {
     return refusalOf(token, "expired_token", `the token expired at ${formatInstant(token.expiresAt)}`);
   }
-  const revoked = await issuer.revocations.anyRevoked(idsOf(token));
-  return revoked ? refusalOf(token, "revoked_token", "the token has been revoked") : undefined;
+  return andThen(issuer.revocations.anyRevoked(idsOf(token)), (revoked) =>
+    revoked ? refusalOf(token, "revoked_token", "the token has been revoked") : undefined,
+  );
 }
 
 export function checkAddress(token: Token, address: Address | undefined): void {

@@ -24,6 +24,8 @@ export interface Statement {
 export interface Driver {
   readonly dialect: "sqlite" | "postgres";
   run(statement: Statement): Promise<unknown[]>;
+  /** The first row of a select, where the driver has a quicker way to it than `run`. */
+  first?(statement: Statement): Promise<unknown>;
   /** All or nothing, giving each statement's rows. No two exclusive batches overlap, on any instance. */
   batch(statements: readonly Statement[], exclusive: boolean): Promise<unknown[][]>;
   close(): Promise<void>;
@@ -59,8 +61,10 @@ export class Database {
     return this.driver.run(query.compile()).catch(unavailable) as Promise<Row[]>;
   }
 
-  async first<Row>(query: Query<Row>): Promise<Row | undefined> {
-    return (await this.all(query))[0];
+  first<Row>(query: Query<Row>): Promise<Row | undefined> {
+    const statement = query.compile();
+    const row = this.driver.first?.(statement) ?? this.driver.run(statement).then(([one]) => one);
+    return row.catch(unavailable) as Promise<Row | undefined>;
   }
 
   /** All or nothing. */

@@ -1,4 +1,10 @@
-import { type ExpressionBuilder, type ExpressionWrapper, type SqlBool, sql } from "kysely";
+import {
+  type CompiledQuery,
+  type ExpressionBuilder,
+  type ExpressionWrapper,
+  type SqlBool,
+  sql,
+} from "kysely";
 import { type QualifiedName, subjectOf } from "../access/names.js";
 import type { AccessRule } from "../access/rule.js";
 import { NEVER } from "../access/time.js";
@@ -19,6 +25,7 @@ export interface User extends QualifiedName {
 /** What logging in needs, with a store or without. */
 export interface UserDirectory {
   find(user: QualifiedName): Promise<User | undefined>;
+  credentialIdOf(user: QualifiedName): Promise<string | undefined>;
   names(organization: string, after: string, limit: number): Promise<string[]>;
 }
 
@@ -44,9 +51,24 @@ function toUser({ folded: _, ...row }: UserRow): User {
 
 export class UserTable implements UserDirectory {
   readonly #db: Database;
+  /** Built once, since every password login runs it. */
+  readonly #credentialIdQuery: CompiledQuery<Pick<UserRow, "credentialId">>;
 
   constructor(db: Database) {
     this.#db = db;
+    this.#credentialIdQuery = db.build
+      .selectFrom("users")
+      .select("credentialId")
+      .where(match({ organization: "", name: "" }))
+      .compile();
+  }
+
+  async credentialIdOf({ organization, name }: QualifiedName): Promise<string | undefined> {
+    const compile = (): CompiledQuery<Pick<UserRow, "credentialId">> => ({
+      ...this.#credentialIdQuery,
+      parameters: [organization, name],
+    });
+    return (await this.#db.first({ compile }))?.credentialId;
   }
 
   async find(user: QualifiedName): Promise<User | undefined> {

@@ -29,24 +29,26 @@ const instant = z.int().min(0).max(NEVER);
 const texts = z.array(z.string());
 
 /** Strict, because a claim from a newer Taper may be a restriction that this one cannot enforce. */
-const claimsSchema = z.strictObject({
-  sub: z.string(),
-  iat: instant,
-  exp: instant,
-  jti: z.string(),
-  allow: texts,
-  deny: texts,
-  lineage: texts,
-  depth: z.int().min(0),
-  kind: z.enum(["api", "refresh"]).optional(),
-  ip: z.string().optional(),
-  networks: texts.optional(),
-  key: z.string().optional(),
-  keyRequired: z.literal(true).optional(),
-  pair: z.string().optional(),
-  usageLimit: z.int().min(1).optional(),
-  renewal: z.strictObject({ generation: z.int(), lifetime: z.int(), until: instant.optional() }).optional(),
-});
+const claimsSchema = z.compile(
+  z.strictObject({
+    sub: z.string(),
+    iat: instant,
+    exp: instant,
+    jti: z.string(),
+    allow: texts,
+    deny: texts,
+    lineage: texts,
+    depth: z.int().min(0),
+    kind: z.enum(["api", "refresh"]).optional(),
+    ip: z.string().optional(),
+    networks: texts.optional(),
+    key: z.string().optional(),
+    keyRequired: z.literal(true).optional(),
+    pair: z.string().optional(),
+    usageLimit: z.int().min(1).optional(),
+    renewal: z.strictObject({ generation: z.int(), lifetime: z.int(), until: instant.optional() }).optional(),
+  }),
+);
 
 export function encodeClaims(token: Token): string {
   const { allow, deny } = formatRule(token.rule);

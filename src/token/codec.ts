@@ -1,12 +1,11 @@
 // Seals and opens tokens under one key ring. Opening proves origin only: expiry, revocation and bindings
 // are checked on every request, cached or not.
 
-import { LRUCache } from "lru-cache";
 import { invalid, TaperError } from "../support/errors.js";
-import { detached } from "../support/text.js";
 import type { Cipher } from "./cipher.js";
 import { decodeClaims, encodeClaims, type Token } from "./claims.js";
 import type { KeyRing } from "./key-ring.js";
+import { OpenedCache } from "./opened-cache.js";
 
 /** Leaves room in the 8 KiB that proxies commonly allow for a header line. */
 export const MAX_TOKEN_BYTES = 7000;
@@ -15,7 +14,7 @@ const DEFLATE_ABOVE = 2048;
 export class TokenCodec {
   readonly #cipher: Cipher;
   readonly #keys: KeyRing;
-  readonly #opened = new LRUCache<string, Token>({ max: 10_000, maxSize: 4_000_000 });
+  readonly #opened = new OpenedCache();
 
   constructor(cipher: Cipher, keys: KeyRing) {
     this.#cipher = cipher;
@@ -33,12 +32,15 @@ export class TokenCodec {
     return text;
   }
 
+  /** The token, if it has been opened lately. It spares the common case a wait. */
+  recall(text: string): Token | undefined {
+    return this.#opened.get(text);
+  }
+
   async open(text: string): Promise<Token> {
     if (text.length > MAX_TOKEN_BYTES) {
       throw new TaperError("invalid_token", `the token is longer than the limit of ${MAX_TOKEN_BYTES} bytes`);
     }
-    const known = this.#opened.get(text);
-    if (known) return known;
     const claims = await this.#cipher.open(text, this.#keys);
     if (claims === undefined) {
       throw new TaperError(
@@ -48,7 +50,7 @@ export class TokenCodec {
     }
     const token = decodeClaims(claims);
     if (!token) throw new TaperError("invalid_token", "the token has claims that this version does not know");
-    this.#opened.set(detached(text), token, { size: Math.max(text.length, claims.length) });
+    this.#opened.offer(text, token, Math.max(text.length, claims.length));
     return token;
   }
 }

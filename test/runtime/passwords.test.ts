@@ -16,7 +16,8 @@ function checker(options = {}) {
     state.hashed.push({ ...parameters, salt: parameters.salt.length, digest: undefined });
     return nodeArgon2id(password, parameters);
   };
-  const users = { find: async ({ name }) => (name === "ada" ? state.user : undefined) };
+  const find = async ({ name }) => (name === "ada" ? state.user : undefined);
+  const users = { find, credentialIdOf: async (name) => (await find(name))?.credentialId };
   const passwords = new PasswordChecker(
     users,
     counting,

@@ -64,7 +64,7 @@ export function storeSuite(name, newDatabase) {
   }
   const fresh = async () => open(await newDatabase());
   const revoked = async (store) =>
-    (await store.revocations.from(0, 5000)).map(({ id, expiresAt }) => [id, expiresAt]);
+    (await store.revocations.from(0, 5000)).map(([, id, expiresAt]) => [id, expiresAt]);
 
   describe(`the store on ${name}`, () => {
     test("instances that start together migrate once, and a newer schema is refused", async () => {

@@ -8,12 +8,12 @@ import type { Principal } from "../../issuer/authenticate.js";
 import { judge, usesLeft } from "../../issuer/authorize.js";
 import { identityOf, identitySchema } from "../../issuer/identity.js";
 import type { Issuer } from "../../issuer/issuer.js";
-import { apiTokenFor } from "../../issuer/mint.js";
 import { TaperError } from "../../support/errors.js";
+import { andThen, type Eventual } from "../../support/eventual.js";
 import { fields, validate } from "../../support/schema.js";
 import type { Call } from "../call.js";
 import { proxyErrors } from "../errors.js";
-import { empty, json, withApiToken } from "../reply.js";
+import { empty, json, type Reply } from "../reply.js";
 import { guarded, type Route } from "../route.js";
 import { timeSchema } from "../schemas.js";
 
@@ -52,6 +52,21 @@ function forwardedRequest({ incoming, origin, issuer }: Call): AccessRequest {
   if (/[ \t]/.test(uri)) throw denied("X-Forwarded-Uri is ambiguous: it is given twice, or has a space");
   // Raw bytes arrive as Latin-1; as escapes they are read as the UTF-8 that they are.
   return { method, path: uri.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`) };
+}
+
+function forward(call: Call): Eventual<Reply> {
+  const { issuer } = call;
+  const request = forwardedRequest(call);
+  return andThen(call.authenticate(), (caller) =>
+    andThen(judge(issuer, caller, request, issuer.settings.pathPrefix), ({ allowed, reason }) => {
+      if (!allowed) throw denied(reason);
+      const reply = empty(200);
+      reply.headers["x-taper-subject"] = caller.grant.subject;
+      // Never empty, or a proxy would leave the client's own copy in place.
+      reply.headers["x-taper-token-id"] = caller.grant.id ?? "none";
+      return call.succeeded(caller, reply);
+    }),
+  );
 }
 
 /** Instances apply a revocation within half of the lag, which leaves the other half to a guard's cache. */
@@ -104,18 +119,7 @@ export const decisionRoutes: readonly Route[] = [
     headers: z.object({ "X-Forwarded-Method": z.string(), "X-Forwarded-Uri": z.string() }),
     answers: { 200: null },
     errors: proxyErrors,
-    async run(call) {
-      const { issuer } = call;
-      const request = forwardedRequest(call);
-      const caller = await call.authenticate();
-      const { allowed, reason } = await judge(issuer, caller, request, issuer.settings.pathPrefix);
-      if (!allowed) throw denied(reason);
-      const reply = empty(200);
-      reply.headers["x-taper-subject"] = caller.grant.subject;
-      // Never empty, or a proxy would leave the client's own copy in place.
-      reply.headers["x-taper-token-id"] = caller.grant.id ?? "none";
-      return withApiToken(reply, await apiTokenFor(issuer, caller));
-    },
+    run: forward,
   },
   {
     method: "POST",
@@ -148,7 +152,7 @@ export const decisionRoutes: readonly Route[] = [
         cacheMs: cacheMs(issuer, caller),
         trusted: credible,
       });
-      return decision.allowed ? withApiToken(reply, await apiTokenFor(issuer, caller)) : reply;
+      return decision.allowed ? call.succeeded(caller, reply) : reply;
     },
   },
 ];

@@ -94,10 +94,10 @@ const GRANTS: Readonly<Record<string, GrantHandler>> = {
     if (!form.subject_token || !form.subject_token_type)
       throw invalid("subject_token or subject_token_type is missing");
     await optionalClient(call, form);
-    return call
-      .authenticate({ token: form.subject_token, apiKey: call.credentials().apiKey })
-      .then((holder) => login(call.issuer, holder, { limitAllow }))
-      .catch(grantRefusedAs("invalid_request"));
+    const subject = { token: form.subject_token, apiKey: call.credentials().apiKey };
+    const reissue = async (): Promise<LoginAnswer> =>
+      login(call.issuer, await call.authenticate(subject), { limitAllow });
+    return reissue().catch(grantRefusedAs("invalid_request"));
   },
 };
 

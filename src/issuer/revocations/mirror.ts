@@ -1,6 +1,6 @@
 // The whole revoked set in memory, so that a check reads no database. The runtime calls `catchUp` on a timer.
 
-import type { RevocationTable } from "../../store/revocations.js";
+import type { NumberedRevocation, RevocationTable } from "../../store/revocations.js";
 import { CLOCK_MARGIN } from "../../store/sweep.js";
 import { TaperError } from "../../support/errors.js";
 import type { Revocations } from "./revocations.js";
@@ -12,7 +12,7 @@ export class RevocationMirror implements Revocations {
   readonly #maxStalenessMs: number;
   readonly #elapsedMs: () => number;
   readonly #expiryById = new Map<string, number>();
-  #newest: { seq: number; id: string } | undefined;
+  #newest: NumberedRevocation | undefined;
   #currentAtMs = Number.NEGATIVE_INFINITY;
   #reading: Promise<void> = Promise.resolve();
   #queued: Promise<void> | undefined;
@@ -67,13 +67,13 @@ export class RevocationMirror implements Revocations {
   async #read(): Promise<void> {
     for (;;) {
       const startedAtMs = this.#elapsedMs();
-      const rows = await this.#table.from(this.#newest?.seq ?? 0, PAGE);
+      const rows = await this.#table.from(this.#newest?.[0] ?? 0, PAGE);
       // The newest row is read again as a bookmark. Without it the store was restored, and numbers repeat.
-      if (this.#newest && rows[0]?.id !== this.#newest.id) {
+      if (this.#newest && rows[0]?.[1] !== this.#newest[1]) {
         this.#newest = undefined;
         continue;
       }
-      for (const { id, expiresAt } of rows) this.#expiryById.set(id, expiresAt);
+      for (const [, id, expiresAt] of rows) this.#expiryById.set(id, expiresAt);
       this.#newest = rows.at(-1);
       if (rows.length < PAGE) {
         this.#currentAtMs = startedAtMs;

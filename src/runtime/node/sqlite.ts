@@ -38,11 +38,22 @@ export async function sqliteDriver(file: string, mayCreate: boolean): Promise<Dr
   // FULL: an acknowledged revocation must survive a power cut too.
   await whenUnlocked(() => db.exec("pragma journal_mode = wal; pragma synchronous = full"));
 
-  function execute({ sql, parameters }: Statement): unknown[] {
+  function prepare(sql: string): Libsql.Statement {
     if (!db.open) throw new Error("the database is closed");
     const statement = prepared.get(sql) ?? db.prepare(sql);
     prepared.set(sql, statement);
-    return statement.all([...parameters]);
+    return statement;
+  }
+
+  function execute({ sql, parameters }: Statement): unknown[] {
+    return prepare(sql).all([...parameters]);
+  }
+
+  function first({ sql, parameters }: Statement): unknown {
+    const row = prepare(sql).get([...parameters]) as { _metadata?: unknown } | undefined;
+    // libsql adds this field last, which makes it cheap to remove.
+    delete row?._metadata;
+    return row;
   }
 
   /** Synchronous from begin to commit, so nothing else in this process can slip in. */
@@ -68,6 +79,7 @@ export async function sqliteDriver(file: string, mayCreate: boolean): Promise<Dr
   return {
     dialect: "sqlite",
     run: (statement) => whenUnlocked(() => run(statement)),
+    first: (statement) => whenUnlocked(() => first(statement)),
     batch: (statements) => whenUnlocked(() => transact(statements)),
     close: async () => void db.close(),
   };
