@@ -20,6 +20,16 @@ const SHAPES = {
       [(i) => deep(varied(i), i, markAt, "/*"), (i, round) => deep(() => "aa", i, markAt, `/${round}`)],
     ]),
   ),
+  "60 wildcard segments, each different in every entry": [
+    (i) =>
+      i === 255 ? "all:/*/**" : `all:/*/${times(60, (depth) => `*${name((i + depth) % 256)}`).join("/")}/*`,
+    (i, round) =>
+      `all:/${round}/${times(60, (depth) => `${name((i + depth) % 256)}${round % 10}`).join("/")}`,
+  ],
+  "One segment of 240 characters, with 240 nested prefixes": [
+    (i) => `all:/*/${"a".repeat(i % 240)}*${i < 240 ? "" : name(i)}/*`,
+    (i, round) => `all:/${name(i)}*${round}/${"a".repeat(238)}${name(i)}`,
+  ],
   "Wildcard collections, and all 256 entries apply to each": [
     (i) => `all:/*/${times(80, varied(i)).join("/")}/*`,
     (i, round) => `all:/${name(i)}*${round}${"/aa".repeat(80)}/*`,

@@ -24,11 +24,13 @@ export async function throughput() {
   await seed(crowdedFolder, "revocations", 1_000_000, () => ({ id: newId(), expiresAt: now + 7200 }));
   const servers = [
     await startTaper(),
+    await startTaper(),
     await startTaper(crowdedFolder),
     await start("rivals/hono.js"),
     await start("rivals/oidc-provider.js"),
   ];
-  const [taper, crowded, hono, oidc] = servers;
+  // `twin` does the same work as `crowded` and no other, so that they differ only in the revoked set.
+  const [taper, twin, crowded, hono, oidc] = servers;
 
   const accessRule = { allow: ["all:acme", "read:corp"], deny: ["delete:corp"] };
   await taper.call("PUT", "/users/acme/job?allowCrossOrganizationAccess=true", basic("system/admin"), {
@@ -64,7 +66,7 @@ export async function throughput() {
         return always(request("POST", "/token/introspection", OIDC_CLIENT, form))();
       },
     ],
-    "/forward, every token new": [taper, async () => nextUnseen],
+    "/forward, every token new": [twin, async () => nextUnseen],
     "/forward, every token new, 1,000,000 revoked": [crowded, async () => nextUnseen],
     "Hono JSON echo": [hono, always(request("POST", "/echo", JSON_TYPE, narrowing))],
     "Re-issue": [taper, always(request("POST", "/login", { ...bearer(token), ...JSON_TYPE }, narrowing))],

@@ -8,12 +8,13 @@ import type { AccessRequest } from "./decide.js";
 import { DELETE, type Entry, type ListName, READ, WRITE } from "./entry.js";
 import { ANY_SEGMENT, foldCase, type Pattern, type Segment, segmentContains } from "./pattern.js";
 import {
-  ALL_SPELLINGS,
+  ALL_COLLECTIONS,
+  collectionsIn,
   firstSpelling,
-  LOWER_CASE_SPELLINGS,
+  LOWER_CASE_COLLECTIONS,
   OTHER_COLLECTION,
-  reservedSpellingsIn,
 } from "./reserved.js";
+import { type TailFinder, tailFinder } from "./tail-index.js";
 
 const OUTSIDER = "$";
 
@@ -31,34 +32,27 @@ interface Helper {
   readonly collections: bigint;
 }
 
-function containsAfterFirst(outer: Pattern, inner: Pattern): boolean {
-  for (let depth = outer.segments.length - 1; depth > 0; depth--) {
-    const segment = outer.segments[depth] as Segment;
-    if (segment !== ANY_SEGMENT && !segmentContains(segment, inner.segments[depth] ?? ANY_SEGMENT))
-      return false;
-  }
-  return true;
-}
-
+/** The collections, of those with which `first` can start a path, that `outer` matches too. */
 function collectionsCovered(outer: Pattern, first: Segment): bigint {
-  const contained =
-    segmentContains(outer.segments[0] ?? ANY_SEGMENT, first) &&
-    !outer.excluded.includes(foldCase(first.text));
-  return (contained ? OTHER_COLLECTION : 0n) | (first.wild ? reservedSpellingsIn(outer) : 0n);
+  const contained = segmentContains(outer.segments[0] ?? ANY_SEGMENT, first);
+  if (first.wild) return contained ? collectionsIn(outer) : collectionsIn(outer) ^ OTHER_COLLECTION;
+  return contained && !outer.excluded.includes(foldCase(first.text)) ? OTHER_COLLECTION : 0n;
 }
 
-/** The first path length at which some wanted collection lacks a helper. */
+/** The first path length at which some wanted collection lacks a helper with the verb. */
 function firstShortfall(
   helpers: readonly Helper[],
+  verb: number,
   { segments, below }: Pattern,
   wanted: bigint,
 ): { length: number; missing: bigint } | undefined {
   const exactly: bigint[] = [];
   const onwards: bigint[] = [];
   for (const helper of helpers) {
+    if (!(helper.verbs & verb)) continue;
     const table = helper.below ? onwards : exactly;
     const length = helper.below ? Math.max(helper.length, segments.length) : helper.length;
-    table[length] = (table[length] ?? 0n) | helper.collections;
+    if (table[length] !== helper.collections) table[length] = (table[length] ?? 0n) | helper.collections;
   }
   let open = wanted;
   for (let length = segments.length; open !== 0n; length++) {
@@ -79,51 +73,51 @@ function examplePath({ segments }: Pattern, length: number, collection: string |
   return `/${parts.join("/")}`;
 }
 
-function gapAtRoot(entry: Entry, usable: readonly Entry[], list: ListName): AccessRequest | undefined {
-  for (const [verb, method] of METHOD_BY_VERB) {
-    const covered = usable.some(({ verbs, path }) => verbs & verb && path.segments.length === 0);
-    if (entry.verbs & verb && !covered) return { method, path: "/", sla: entry.sla };
+/** A list of entries, ready to be asked what it leaves out. */
+export class Cover {
+  readonly #entries: readonly Entry[];
+  readonly #findByTail: TailFinder;
+  readonly #collections: bigint;
+
+  /** Deny entries are in lower case, and so is every path that they will meet. */
+  constructor(entries: readonly Entry[], list: ListName = "allow") {
+    this.#entries = entries;
+    this.#findByTail = tailFinder(entries);
+    this.#collections = list === "deny" ? LOWER_CASE_COLLECTIONS : ALL_COLLECTIONS;
   }
-  if (!entry.path.below) return undefined;
-  return findGap({ ...entry, path: { ...entry.path, segments: [ANY_SEGMENT] } }, usable, list);
-}
 
-/**
- * A request that `entry` matches and no entry of `cover` does, or undefined when there is none.
- * With `list` "deny" both sides are in lower case, and so is every path that they will meet.
- */
-export function findGap(
-  entry: Entry,
-  cover: readonly Entry[],
-  list: ListName = "allow",
-): AccessRequest | undefined {
-  if (cover.includes(entry)) return undefined;
-  const usable = cover.filter(
-    ({ verbs, sla }) => verbs & entry.verbs && (sla === undefined || sla === entry.sla),
-  );
-  const first = entry.path.segments[0];
-  if (!first) return gapAtRoot(entry, usable, list);
+  /** A request that `entry` matches and no entry of the list does, or undefined when there is none. */
+  gapIn(entry: Entry): AccessRequest | undefined {
+    if (this.#entries.includes(entry)) return undefined;
+    const usable = this.#findByTail(entry.path).filter(({ sla }) => sla === undefined || sla === entry.sla);
+    const first = entry.path.segments[0];
+    if (!first) return this.#gapAtRoot(entry, usable);
 
-  const helpers: Helper[] = usable
-    .filter(({ path }) => containsAfterFirst(path, entry.path))
-    .map(({ verbs, path }) => ({
-      verbs,
-      length: path.segments.length,
-      below: path.below,
-      collections: collectionsCovered(path, first),
-    }));
-  const spellings = list === "deny" ? LOWER_CASE_SPELLINGS : ALL_SPELLINGS;
-  const wanted = OTHER_COLLECTION | (first.wild ? reservedSpellingsIn(entry.path) & spellings : 0n);
-
-  for (const [verb, method] of METHOD_BY_VERB) {
-    if (!(entry.verbs & verb)) continue;
-    const forVerb = helpers.filter(({ verbs }) => verbs & verb);
-    const gap = firstShortfall(forVerb, entry.path, wanted);
-    if (!gap) continue;
-    const collection = gap.missing & OTHER_COLLECTION ? undefined : firstSpelling(gap.missing);
-    return { method, path: examplePath(entry.path, gap.length, collection), sla: entry.sla };
+    const helpers: Helper[] = [];
+    for (const { verbs, path } of usable) {
+      const collections = collectionsCovered(path, first);
+      if (collections !== 0n)
+        helpers.push({ verbs, length: path.segments.length, below: path.below, collections });
+    }
+    const wanted = first.wild ? collectionsIn(entry.path) & this.#collections : OTHER_COLLECTION;
+    for (const [verb, method] of METHOD_BY_VERB) {
+      const gap = entry.verbs & verb && firstShortfall(helpers, verb, entry.path, wanted);
+      if (!gap) continue;
+      const collection = gap.missing & OTHER_COLLECTION ? undefined : firstSpelling(gap.missing);
+      return { method, path: examplePath(entry.path, gap.length, collection), sla: entry.sla };
+    }
+    return undefined;
   }
-  return undefined;
+
+  #gapAtRoot(entry: Entry, usable: readonly Entry[]): AccessRequest | undefined {
+    for (const [verb, method] of METHOD_BY_VERB) {
+      const covered = usable.some(({ verbs, path }) => verbs & verb && path.segments.length === 0);
+      if (entry.verbs & verb && !covered) return { method, path: "/", sla: entry.sla };
+    }
+    return entry.path.below
+      ? this.gapIn({ ...entry, path: { ...entry.path, segments: [ANY_SEGMENT] } })
+      : undefined;
+  }
 }
 
 /** The same gap with an ordinary letter for each wildcard, unless that request happens to be covered. */

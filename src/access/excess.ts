@@ -1,6 +1,6 @@
 // Comparisons between whole rules. Each answers with the reason why the first goes beyond the second.
 
-import { findGap, readable } from "./coverage.js";
+import { Cover, readable } from "./coverage.js";
 import { decide, describeRequest } from "./decide.js";
 import type { Entry } from "./entry.js";
 import { intersectPatterns, type Pattern, toSegment } from "./pattern.js";
@@ -11,8 +11,9 @@ const MOST_WORK = 500_000;
 
 /** Exact: undefined if and only if `cover` matches every request that `entries` match. */
 export function beyondAllowList(entries: readonly Entry[], cover: readonly Entry[]): string | undefined {
+  const covering = new Cover(cover);
   for (const entry of entries) {
-    const gap = findGap(entry, cover);
+    const gap = covering.gapIn(entry);
     if (!gap) continue;
     const example = readable(gap, (request) => decide({ allow: cover, deny: [] }, request).allowed);
     return `'${entry.text}' would permit ${describeRequest(example)}`;
@@ -25,7 +26,8 @@ function inLowerCase(path: Pattern): Pattern {
 }
 
 function escapedDenial(rule: Rule, denials: readonly Entry[]): string | undefined {
-  const notRepeated = denials.filter((denial) => findGap(denial, rule.deny, "deny"));
+  const ownDenials = new Cover(rule.deny, "deny");
+  const notRepeated = denials.filter((denial) => ownDenials.gapIn(denial));
   if (notRepeated.length === 0) return undefined;
   let work = 0;
   for (const entry of rule.allow) {
@@ -37,7 +39,7 @@ function escapedDenial(rule: Rule, denials: readonly Entry[]): string | undefine
         Math.max(reach.segments.length, denial.path.segments.length) * (path ? 1 + rule.deny.length : 1);
       if (work > MOST_WORK)
         return `the rules are too large to compare unless the deny entry '${denial.text}' is repeated`;
-      if (path && findGap({ ...denial, verbs, path }, rule.deny, "deny")) {
+      if (path && ownDenials.gapIn({ ...denial, verbs, path })) {
         return `'${entry.text}' reaches into the deny entry '${denial.text}'`;
       }
     }

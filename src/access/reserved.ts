@@ -25,28 +25,32 @@ const SPELLINGS: readonly Segment[] = [
   ...new Set([...RESERVED_COLLECTIONS, ...RESERVED_COLLECTIONS.flatMap(spellingsOf)]),
 ].map(toSegment);
 
+/** A bit beyond every spelling, which stands for the collections that are not reserved. */
+export const OTHER_COLLECTION: bigint = 1n << BigInt(SPELLINGS.length);
+export const ALL_COLLECTIONS: bigint = 2n * OTHER_COLLECTION - 1n;
+export const LOWER_CASE_COLLECTIONS: bigint =
+  OTHER_COLLECTION | ((1n << BigInt(RESERVED_COLLECTIONS.length)) - 1n);
+
 const memo = new WeakMap<object, bigint>();
 
-function spellingsWhere(key: object, test: (spelling: Segment) => boolean): bigint {
+function collectionsWhere(key: object, test: (spelling: Segment) => boolean): bigint {
   let set = memo.get(key);
   if (set === undefined) {
-    set = BigInt(`0b${SPELLINGS.reduce((bits, spelling) => (test(spelling) ? "1" : "0") + bits, "")}`);
+    set = OTHER_COLLECTION;
+    for (const [bit, spelling] of SPELLINGS.entries()) {
+      if (test(spelling)) set |= 1n << BigInt(bit);
+    }
     memo.set(key, set);
   }
   return set;
 }
 
-/** A bit beyond every spelling, free to stand for one more collection. */
-export const OTHER_COLLECTION: bigint = 1n << BigInt(SPELLINGS.length);
-export const ALL_SPELLINGS: bigint = OTHER_COLLECTION - 1n;
-export const LOWER_CASE_SPELLINGS: bigint = (1n << BigInt(RESERVED_COLLECTIONS.length)) - 1n;
-
-/** The spellings with which a path that matches `pattern` can start. */
-export function reservedSpellingsIn({ segments: [first], excluded }: Pattern): bigint {
-  if (!first) return ALL_SPELLINGS;
-  const matched = spellingsWhere(first, (spelling) => segmentContains(first, spelling));
+/** The spellings with which a path that matches `pattern` can start, and OTHER_COLLECTION. */
+export function collectionsIn({ segments: [first], excluded }: Pattern): bigint {
+  if (!first) return ALL_COLLECTIONS;
+  const matched = collectionsWhere(first, (spelling) => segmentContains(first, spelling));
   if (excluded.length === 0) return matched;
-  return matched & spellingsWhere(excluded, ({ text }) => !excluded.includes(foldCase(text)));
+  return matched & collectionsWhere(excluded, ({ text }) => !excluded.includes(foldCase(text)));
 }
 
 /** One member of a set, in lower case if it has such a one. */

@@ -1,12 +1,13 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { findGap } from "../../src/access/coverage.js";
+import { Cover } from "../../src/access/coverage.js";
 import { decide } from "../../src/access/decide.js";
 import { parseEntries, parseEntry } from "../../src/access/entry.js";
 import { beyondRule } from "../../src/access/excess.js";
 import { narrow } from "../../src/access/narrow.js";
 import { segmentContains, segmentMatches, toSegment } from "../../src/access/pattern.js";
 import { formatRule, parseRule } from "../../src/access/rule.js";
+import { indexed, scanning } from "../../src/access/tail-index.js";
 import { runs } from "../support/effort.js";
 import { entryMatches, listMatches, ruleAllows } from "../support/rule-model.js";
 
@@ -59,7 +60,7 @@ test("narrowing is granted if and only if no request escapes, and its example do
   const verdicts = { granted: 0, refused: 0 };
   fc.assert(
     fc.property(allowEntry, fc.array(allowEntry, { maxLength: 10, size: "max" }), (child, parent) => {
-      const gap = findGap(parseEntry(child, "allow"), parseEntries(parent, "allow"));
+      const gap = new Cover(parseEntries(parent, "allow")).gapIn(parseEntry(child, "allow"));
       const escapes = (request) => entryMatches(child, request) && !listMatches(parent, request);
       verdicts[gap ? "refused" : "granted"]++;
       expect(gap !== undefined).toBe(universe.some(escapes));
@@ -150,5 +151,20 @@ test("picomatch and containment read every permitted character alike", () => {
       }
     }),
     runs(5000),
+  );
+});
+
+test("the index for long lists finds the same entries as a scan", () => {
+  const word = fc.string({ unit: fc.constantFrom("a", "b"), maxLength: 2 });
+  const segment = fc.tuple(word, fc.constantFrom("*", "*", "a"), word).map((parts) => parts.join(""));
+  const entry = fc
+    .array(segment, { minLength: 1, maxLength: 4 })
+    .map((parts) => parseEntry(`all:/${parts.join("/")}`, "allow"));
+  fc.assert(
+    fc.property(fc.array(entry, { maxLength: 80, size: "max" }), entry, (entries, { path }) => {
+      const texts = (find) => find(entries)(path).map(({ text }) => text);
+      expect(texts(indexed)).toEqual(texts(scanning));
+    }),
+    runs(500),
   );
 });

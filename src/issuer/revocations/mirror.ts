@@ -3,6 +3,7 @@
 import type { NumberedRevocation, RevocationTable } from "../../store/revocations.js";
 import { CLOCK_MARGIN } from "../../store/sweep.js";
 import { TaperError } from "../../support/errors.js";
+import { IdSet } from "./id-set.js";
 import type { Revocations } from "./revocations.js";
 
 const PAGE = 5000;
@@ -11,7 +12,7 @@ export class RevocationMirror implements Revocations {
   readonly #table: Pick<RevocationTable, "from">;
   readonly #maxStalenessMs: number;
   readonly #elapsedMs: () => number;
-  readonly #expiryById = new Map<string, number>();
+  readonly #ids = new IdSet();
   #newest: NumberedRevocation | undefined;
   #currentAtMs = Number.NEGATIVE_INFINITY;
   #reading: Promise<void> = Promise.resolve();
@@ -24,7 +25,7 @@ export class RevocationMirror implements Revocations {
   }
 
   get size(): number {
-    return this.#expiryById.size;
+    return this.#ids.size;
   }
 
   get stalenessMs(): number {
@@ -44,7 +45,7 @@ export class RevocationMirror implements Revocations {
 
   anyRevoked(ids: readonly string[]): boolean {
     this.assertReady();
-    return ids.some((id) => this.#expiryById.has(id));
+    return ids.some((id) => this.#ids.has(id));
   }
 
   /** A read already under way may have missed the caller's write, so callers share the next one. */
@@ -59,9 +60,7 @@ export class RevocationMirror implements Revocations {
   }
 
   forgetExpired(now: number): void {
-    for (const [id, expiresAt] of this.#expiryById) {
-      if (expiresAt < now - CLOCK_MARGIN) this.#expiryById.delete(id);
-    }
+    this.#ids.removeExpiredBefore(now - CLOCK_MARGIN);
   }
 
   async #read(): Promise<void> {
@@ -73,7 +72,7 @@ export class RevocationMirror implements Revocations {
         this.#newest = undefined;
         continue;
       }
-      for (const [, id, expiresAt] of rows) this.#expiryById.set(id, expiresAt);
+      for (const [, id, expiresAt] of rows) this.#ids.add(id, expiresAt);
       this.#newest = rows.at(-1);
       if (rows.length < PAGE) {
         this.#currentAtMs = startedAtMs;

@@ -1,12 +1,26 @@
 // Reads requests straight from node:http, which spares building Fetch API objects for each.
 
 import type { IncomingMessage } from "node:http";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import type { HttpBindings } from "@hono/node-server";
 import { brokenBody, type PeerOf, type Transport, tooLarge } from "../../http/incoming.js";
 
 /** For an app that @hono/node-server serves. Under any other server the peer is unknown. */
 export const nodePeer: PeerOf = (context) =>
   (context.env as Partial<HttpBindings> | undefined)?.incoming?.socket?.remoteAddress;
+
+let turnEnd: Promise<void> | undefined;
+
+/**
+ * Requests whose bodies arrive in one turn of the event loop carry on together at its end. Running the same code
+ * for all of them, with no system call in between, keeps it in the processor's caches.
+ */
+function endOfTurn(): Promise<void> {
+  turnEnd ??= nextTurn().then(() => {
+    turnEnd = undefined;
+  });
+  return turnEnd;
+}
 
 function readBody(request: IncomingMessage, limit: number): Promise<Uint8Array> {
   return new Promise((resolve, reject) => {
@@ -18,7 +32,9 @@ function readBody(request: IncomingMessage, limit: number): Promise<Uint8Array> 
       if (length > limit) reject(tooLarge(limit));
       else chunks.push(chunk);
     });
-    request.on("end", () => resolve(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)));
+    request.on("end", () =>
+      endOfTurn().then(() => resolve(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks))),
+    );
     request.on("error", () => reject(brokenBody()));
   });
 }
