@@ -3,8 +3,8 @@
 import { hexToBytes } from "@noble/hashes/utils.js";
 import { fromBase64, utf8 } from "../support/bytes.js";
 import { invalid } from "../support/errors.js";
-import { tryDecodeText, withoutFinalNewline } from "../support/text.js";
-import { list, type RawValue } from "./values.js";
+import { tryDecodeText } from "../support/text.js";
+import { exactText, list, type RawValue } from "./values.js";
 
 export const KEY_BYTES = 32;
 
@@ -25,7 +25,7 @@ function looksLikePath(text: string): boolean {
 function decodeKeyText(text: string): Uint8Array {
   const unwrapped = text.trim().replace(/\s*\n\s*/g, "");
   if (/^([0-9a-f]{2})+$/i.test(unwrapped)) return hexToBytes(unwrapped);
-  return fromBase64(unwrapped) ?? utf8(withoutFinalNewline(text));
+  return fromBase64(unwrapped) ?? utf8(exactText(text));
 }
 
 function longEnough(key: Uint8Array): Uint8Array {

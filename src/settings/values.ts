@@ -6,7 +6,7 @@ import { LIFETIME_UNITS, parseDuration } from "../access/time.js";
 import { invalid } from "../support/errors.js";
 import { parseJson } from "../support/json.js";
 import { strings, validate } from "../support/schema.js";
-import { decodeText, quote, withoutFinalNewline } from "../support/text.js";
+import { decodeText, quote } from "../support/text.js";
 
 /** Bytes come from a file, text from anywhere else. */
 export type RawValue = string | Uint8Array;
@@ -14,15 +14,17 @@ export type Reader<T> = (raw: RawValue) => T;
 
 const CENTURY = 100 * 365 * 86_400;
 
-/** Keeps spaces, which a password may have. */
+/** Keeps spaces, which a password may have, but not the line ends and blank lines that an editor adds. */
 export function exactText(raw: RawValue): string {
-  const value = withoutFinalNewline(typeof raw === "string" ? raw : decodeText(raw));
+  const lines = (typeof raw === "string" ? raw : decodeText(raw)).split(/\r\n?|\n/);
+  const value = lines.slice(0, lines.findLastIndex((line) => line.trim() !== "") + 1).join("\n");
   if (value === "") throw invalid("is empty");
+  if (/[^\P{Cc}\t\n]/u.test(value)) throw invalid("has a control character");
   return value;
 }
 
 export function text(raw: RawValue): string {
-  return exactText(exactText(raw).trim());
+  return exactText(raw).trim();
 }
 
 export function integer(least: number, most: number): Reader<number> {

@@ -1,6 +1,14 @@
 import { invalid } from "./errors.js";
 import { quote } from "./text.js";
 
+const SLIPS: readonly (readonly [RegExp, string])[] = [
+  [/^\s*$/, "it is empty"],
+  [/[\u2018-\u201f]/, "it has curly quotes, and JSON needs straight ones"],
+  [/^[ \t]{0,80}(\/\/|\/\*|#|```)/m, "it has a comment or a code fence"],
+  [/,\s{0,80}[\]}]/, "it has a comma before a closing bracket"],
+  [/^\w+=/, "it is a form"],
+];
+
 /** The index of the quote that closes the string that opens at `start`. */
 function endOfString(json: string, start: number): number {
   let end = start + 1;
@@ -38,8 +46,8 @@ export function parseJson(text: string, mostValues = Number.POSITIVE_INFINITY): 
   } catch (error) {
     // The parser's own message quotes the input, which may hold a password.
     const position = /at position \d+/.exec(String(error))?.[0];
-    const hint = /[\u2018-\u201f]/.test(text) ? "; it has curly quotes, and JSON needs straight ones" : "";
-    throw invalid(`not valid JSON${position ? ` ${position}` : ""}${hint}`);
+    const hint = SLIPS.find(([sign]) => sign.test(text))?.[1];
+    throw invalid(`not valid JSON${position ? ` ${position}` : ""}${hint ? `; ${hint}` : ""}`);
   }
   inspect(text, mostValues);
   return value;

@@ -128,7 +128,9 @@ describe.each(RUNTIMES)("login on %s", (runtime) => {
       ['{"extraDeny": "all:a", "extraDeny": "all:b"}', "given twice"],
       ['{"limitAllow": [1]}', "list of strings"],
       ["{“limitAllow”: []}", "curly quotes"],
-      ["limitAllow=read:acme", "not valid JSON"],
+      ["limitAllow=read:acme", "it is a form"],
+      ['{"limitAllow": [],}', "comma before a closing"],
+      ["// mine\n{}", "comment"],
       ["null", "expected object"],
       ["[]", "expected object"],
     ])("%s never yields a token", (body, cause) => refused(taper.post("/login", ada, body), 400, cause));

@@ -13,6 +13,7 @@ const SAVED_AS = {
   plain: (text) => Buffer.from(text),
   LF: (text) => Buffer.from(`${text}\n`),
   CRLF: (text) => Buffer.from(`${text}\r\n`),
+  "blank lines": (text) => Buffer.from(`${text}\n  \n\n`),
   BOM: (text) => Buffer.from(`\ufeff${text}\r\n`),
   "UTF-16LE": (text) => Buffer.from(`\ufeff${text}\r\n`, "utf16le"),
   "UTF-16BE": (text) => Buffer.from(`\ufeff${text}`, "utf16le").swap16(),
@@ -66,6 +67,7 @@ test("raw keys are taken byte for byte, a final newline byte included", () => {
 test.each([
   [{ secretKey: `${"ab".repeat(16)}\n` }, "secretKey: has 16 bytes"],
   [{ previousSecretKeys: `${"ab".repeat(32)},abcd` }, "previousSecretKeys: has 2 bytes"],
+  [{ secretPassword: "\u001b[32mgreen" }, "secretPassword: has a control"],
   [{ secretPassword: "\n" }, "secretPassword: is empty"],
   [{ adminPassword: Buffer.from([0x63, 0x61, 0x66, 0xe9]) }, "adminPassword: not UTF-8"],
   [{ port: "80a" }, "port: '80a'"],
