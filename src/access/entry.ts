@@ -14,7 +14,7 @@ import {
 } from "./pattern.js";
 
 export const MAX_ENTRIES = 256;
-export const MAX_ENTRY_LENGTH = 256;
+const MAX_ENTRY_LENGTH = 256;
 
 export const READ = 1;
 export const WRITE = 2;

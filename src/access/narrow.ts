@@ -8,7 +8,7 @@ import { beyondAllowList } from "./excess.js";
 import type { Rule } from "./rule.js";
 import { formatInstant } from "./time.js";
 
-export const MAX_DEPTH = 16;
+const MAX_DEPTH = 16;
 
 /** Conditions on who may present a credential. A child has all of its parent's. */
 export interface Bindings {

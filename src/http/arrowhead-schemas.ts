@@ -15,7 +15,7 @@ import { fields, plainText, strings, via } from "../support/schema.js";
 import { quote } from "../support/text.js";
 import { usageLimitSchema } from "./schemas.js";
 
-export const MOST_ITEMS = 1000;
+const MOST_ITEMS = 1000;
 
 function named(pattern: RegExp, style: string): z.ZodString {
   return z.string().trim().max(63, "is longer than 63 characters").regex(pattern, `must be ${style}`);

@@ -5,7 +5,7 @@ import { nameSchema } from "../access/names.js";
 import { accessRuleSchema } from "../access/rule.js";
 import { fields, strings } from "../support/schema.js";
 
-export const LARGEST_PAGE = 1000;
+const LARGEST_PAGE = 1000;
 
 export const timeSchema = z.string().meta({ format: "date-time" });
 export const usageLimitSchema = z.int().min(1).max(1_000_000_000);

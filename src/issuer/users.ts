@@ -38,7 +38,7 @@ export function assertWithinOwnRights({ grant }: Principal, rule: Rule, whose: s
   if (excess) throw refusalOf(grant, "too_wide", `${whose} goes beyond the caller's own rights: ${excess}`);
 }
 
-export function assertMayChange(caller: Principal, user: User): void {
+function assertMayChange(caller: Principal, user: User): void {
   assertWithinOwnRights(caller, parseRule(user.accessRule), `the rule of ${subjectOf(user)}`);
 }
 

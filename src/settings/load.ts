@@ -44,7 +44,7 @@ export function fromOptions(options: Readonly<Partial<Record<SettingName, unknow
 }
 
 /** From the first source that has it. */
-export function rawSetting(name: SettingName, sources: readonly SettingSource[]): RawValue | undefined {
+function rawSetting(name: SettingName, sources: readonly SettingSource[]): RawValue | undefined {
   return naming(name, () =>
     sources.reduce<RawValue | undefined>((found, source) => found ?? source(name), undefined),
   );

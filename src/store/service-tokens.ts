@@ -3,7 +3,7 @@ import type { QualifiedName } from "../access/names.js";
 import type { Database } from "./database.js";
 import type { ServiceTokenRow, Tables } from "./tables.js";
 
-export const FILTER_FIELDS = [
+const FILTER_FIELDS = [
   "requester",
   "tokenType",
   "consumerCloud",

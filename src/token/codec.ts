@@ -8,7 +8,7 @@ import type { KeyRing } from "./key-ring.js";
 import { OpenedCache } from "./opened-cache.js";
 
 /** Leaves room in the 8 KiB that proxies commonly allow for a header line. */
-export const MAX_TOKEN_BYTES = 7000;
+const MAX_TOKEN_BYTES = 7000;
 const DEFLATE_ABOVE = 2048;
 
 export class TokenCodec {
