@@ -2,7 +2,7 @@
 
 import type { Command } from "commander";
 import { type ClientOptions, TaperClient } from "../client/index.js";
-import { notice } from "../runtime/node/log.js";
+
 import { baseUrl } from "../settings/values.js";
 import { invalid, naming } from "../support/errors.js";
 import { readSecret } from "./input.js";
@@ -42,14 +42,12 @@ export function anonymous(options: ConnectionOptions, more: Partial<ClientOption
 }
 
 /** TAPER_TOKEN wins over TAPER_USER, so that a job that was handed a token never acts with more. */
-export async function connect(
-  options: ConnectionOptions,
-  { preferPassword = false } = {},
-): Promise<TaperClient> {
+export async function connect(options: ConnectionOptions): Promise<TaperClient> {
   const { TAPER_TOKEN, TAPER_USER, TAPER_PASSWORD, TAPER_API_KEY } = process.env;
-  if (TAPER_TOKEN === "" && TAPER_USER && !options.user)
-    notice("warning: TAPER_TOKEN is empty, so the password is used");
-  const user = options.user ?? (TAPER_TOKEN && !preferPassword ? undefined : TAPER_USER);
+  // A failed `TAPER_TOKEN=$(taper login ...)` leaves it so, and the password's full rights must not step in.
+  if (TAPER_TOKEN === "" && !options.user)
+    throw invalid("TAPER_TOKEN is set but empty; unset it, or pass --user");
+  const user = options.user ?? (TAPER_TOKEN ? undefined : TAPER_USER);
   if (user)
     return anonymous(options, {
       user,
@@ -57,7 +55,7 @@ export async function connect(
     });
   if (!TAPER_TOKEN && !TAPER_API_KEY)
     throw invalid("no credentials: set TAPER_TOKEN, TAPER_USER or TAPER_API_KEY, or pass --user");
-  return anonymous(options, { token: TAPER_TOKEN || undefined });
+  return anonymous(options, { token: TAPER_TOKEN });
 }
 
 export async function call<Answer = object>(

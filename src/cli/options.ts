@@ -6,9 +6,20 @@ import type { Narrowing } from "../client/index.js";
 import { invalid } from "../support/errors.js";
 import { quote } from "../support/text.js";
 
-/** For an option that may be repeated, or given a list separated by commas. An empty one is an empty list. */
-export function collect(value: string, earlier: string[] = []): string[] {
-  return [...earlier, ...value.split(",").filter((item) => item.trim() !== "")];
+/** An unset shell variable must not pass for "no restriction". */
+export function filled(value: string): string {
+  if (value.trim() === "") throw new InvalidArgumentError("It is empty.");
+  return value;
+}
+
+/** For an option that may be repeated, or given a list separated by commas. */
+export function collect(value: string, earlier: string[] | false = []): string[] {
+  return [...(earlier || []), ...value.split(",").map(filled)];
+}
+
+/** An empty allow list is safe, since it gives no rights. */
+function collectOrNone(value: string, earlier: string[] = []): string[] {
+  return value === "" ? earlier : collect(value, earlier);
 }
 
 export function wholeNumber(value: string): number {
@@ -41,7 +52,7 @@ export interface RuleOptions {
 
 export function withRule(command: Command): Command {
   return command
-    .option("--allow <entry>", "an allow entry; repeat for more, or give '' for none", collect)
+    .option("--allow <entry>", "an allow entry; repeat for more, or give '' for none", collectOrNone)
     .option("--deny <entry>", "a deny entry; repeat for more", collect);
 }
 
@@ -68,7 +79,5 @@ export function narrowingOf({
   bindToIp,
   usageLimit,
 }: NarrowingOptions): Narrowing {
-  // An unset shell variable must not pass for "deny nothing".
-  if (deny?.length === 0) throw invalid("--deny is empty");
   return { limitAllow: allow, extraDeny: deny, expiresIn, expiresAtTime: expiresAt, bindToIp, usageLimit };
 }

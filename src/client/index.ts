@@ -62,6 +62,7 @@ export class TaperClient {
 
   /** Calls any route of Taper, and gives its JSON. */
   async request<Answer>(method: string, path: string, body?: unknown): Promise<Answer> {
+    if (!path.startsWith("/")) throw new TypeError("the path must start with /");
     return readAnswer(await this.#fetch(jsonRequest(this.#url + path, method, body), undefined));
   }
 

@@ -15,7 +15,7 @@ import {
 const TIMEOUT_MS = 30_000;
 
 function isRefusal(error: unknown): boolean {
-  return error instanceof TaperClientError && error.status === 401;
+  return error instanceof TaperClientError && [400, 401, 403].includes(error.status);
 }
 
 export class Session {
@@ -76,6 +76,8 @@ export class Session {
   }
 
   login(options: LoginOptions): Promise<Issued> {
+    // From this moment no call may act with the password's own rights, even if the login is refused.
+    if (!this.usesTokens) this.#relogin = options;
     return this.#inTurn(() => this.#login(options));
   }
 

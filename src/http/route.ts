@@ -50,6 +50,8 @@ interface Guarded<Params extends z.ZodObject, Query extends z.ZodObject, Body ex
    * "self" admits any caller and spends none, for routes that concern only the caller's own credential.
    */
   readonly permit?: "self" | ((request: Permit<z.output<Params>, z.output<Query>>) => void);
+  /** The answer is a narrowed token, and must not come with a new X-Api-Token that has full rights. */
+  readonly narrows?: true;
   handle(
     request: Omit<Permit<z.output<Params>, z.output<Query>>, "byRule"> & { body: z.output<Body>; call: Call },
   ): Reply | Promise<Reply>;
@@ -90,7 +92,8 @@ export function guarded<Params extends z.ZodObject, Query extends z.ZodObject, B
       }
       const body = (route.body && validate(route.body, await call.json(route.bodyLimit))) as z.output<Body>;
       if (permit !== "self") await spendUse(issuer, caller.grant);
-      return call.succeeded(caller, await route.handle({ issuer, caller, params, query, body, call }));
+      const reply = await route.handle({ issuer, caller, params, query, body, call });
+      return route.narrows && caller.via !== "token" ? reply : call.succeeded(caller, reply);
     },
   };
 }

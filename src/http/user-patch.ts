@@ -54,6 +54,9 @@ export function patched(original: object, operations: readonly Operation[]): obj
   const record = structuredClone(original);
   for (const [index, operation] of operations.entries()) {
     const step = `operation ${index} (${operation.op} ${operation.path})`;
+    // `-` is the place after the last item, so there is nothing there to read, replace or remove.
+    const existing = "from" in operation ? operation.from : operation.op === "add" ? "" : operation.path;
+    if (existing.endsWith("/-")) throw invalid(`${step}: no such place`);
     // Copying a list into a list would double the record each time.
     if ("from" in operation && levelOf(operation.from) !== levelOf(operation.path)) {
       throw invalid(`${step}: ${operation.from} holds another kind of value`);

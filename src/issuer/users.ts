@@ -38,7 +38,7 @@ export function assertWithinOwnRights({ grant }: Principal, rule: Rule, whose: s
   if (excess) throw refusalOf(grant, "too_wide", `${whose} goes beyond the caller's own rights: ${excess}`);
 }
 
-function assertMayChange(caller: Principal, user: User): void {
+export function assertMayChange(caller: Principal, user: User): void {
   assertWithinOwnRights(caller, parseRule(user.accessRule), `the rule of ${subjectOf(user)}`);
 }
 
@@ -110,7 +110,7 @@ export async function updateUser(
 ): Promise<User> {
   assertMayChange(caller, current);
   if (change.resourceVersion !== current.resourceVersion) {
-    throw stale(current, "exists; to update it, send its current resourceVersion");
+    throw stale(current, "already exists; an update needs its current resourceVersion");
   }
   checkChange(caller, current, change, current);
   const { password, groups = current.groups } = change;

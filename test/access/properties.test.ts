@@ -12,7 +12,8 @@ import { runs } from "../support/effort.js";
 import { entryMatches, listMatches, ruleAllows } from "../support/rule-model.js";
 
 // Small enough to try every request, and rich enough that each generated entry has a request of its own.
-const COLLECTIONS = ["a", "az", "za", "z", "uz", "users", "uSers", "Users", "tokens", "apikeys", "system"];
+const RESERVED = ["users", "uSers", "Users", "tokens", "Tokens", "apikeys", "system", "System"];
+const COLLECTIONS = ["a", "az", "za", "z", "uz", ...RESERVED];
 const NAMES = ["a", "A", "az", "za", "aza", "z"];
 const paths = [[], ...COLLECTIONS.map((collection) => [collection])];
 for (const path of paths) {

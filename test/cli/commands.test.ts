@@ -34,6 +34,11 @@ test("user, login, whoami, check and logout", async () => {
     groups: ["ops"],
   });
 
+  expect(await json("user update acme/ada --no-group")).toMatchObject({
+    accessRule: { deny: ["delete:*"] },
+    groups: [],
+  });
+
   const TAPER_TOKEN = await run("login --allow read:acme --expires-in 5m", as("acme/ada"));
   expect(TAPER_TOKEN).toMatch(/^[\w.-]+$/);
   expect(await run("whoami", { ...ADMIN, TAPER_TOKEN })).toMatch(/subject: +acme\/ada\nallow: +read:acme\n/);
@@ -131,7 +136,14 @@ test("key generate, key export and hash-password", async () => {
 
 test("failures name their cause and no secret", async () => {
   await fails(start("whoami", {}), "no credentials");
-  await fails(start("login --deny="), "--deny is empty");
+  await fails(start("login", { ...ADMIN, TAPER_TOKEN: "" }), "TAPER_TOKEN is set but empty");
+  for (const unset of [
+    "login --deny read:a --deny=",
+    "apikey create a/b --allowed-ip=",
+    "service-token generate --scope=",
+  ]) {
+    await fails(start(unset), "It is empty");
+  }
   await fails(start("login --password=top-secret"), "unknown option '--password'\n");
   await fails(launch("sh", ["-c", `${process.execPath} ${TAPER} key generate > /dev/full`]), "ENOSPC");
   await fails(

@@ -124,6 +124,9 @@ describe.each(RUNTIMES)("API keys on %s", (runtime) => {
       await refused(taper.get("/whoami", { ...short, ...from("192.0.2.8"), ...ada, ...key }), 401, "address");
 
       expect((await taper.get("/users/corp", { ...ada, ...key })).headers.has("x-api-token")).toBe(false);
+      expect(
+        (await taper.post("/login", { ...ada, ...key }, { limitAllow: [] })).headers.has("x-api-token"),
+      ).toBe(false);
       expect(await earn(ada)).toEqual({ "x-api-token": null });
       expect(await earn({ ...(await taper.child(ada)), ...key })).toEqual({ "x-api-token": null });
       await ok(taper.delete("/apikeys/acme/app", asAdmin), 204);

@@ -103,6 +103,7 @@ describe.each(RUNTIMES)("users on %s", (runtime) => {
       [[{ op: "add", path: "/accessRule/deny/9", value: "all:patch" }], 400],
       [[{ op: "move", from: "/accessRule", path: "/accessRule/allow" }], 400],
       [doubling, 400],
+      [[{ op: "replace", path: "/accessRule/deny/-", value: "all:patch" }], 400],
       [[{ op: "add", path: "/hasOwnProperty/call", value: "x" }], 400],
       [[{ op: "replace", path: "/groups/length", value: "20000000" }], 400],
       [[{ op: "copy", from: "/accessRule/allow", path: "/accessRule/allow/-" }], 400],
@@ -142,6 +143,10 @@ describe.each(RUNTIMES)("users on %s", (runtime) => {
     );
     await refused(taper.put("/users/team/a", lead, record("all:team")), 403, "delete:/projects/*");
     await refused(patch("team/boss", lead, takeOver), 403, "team/boss");
+    await refused(
+      patch("team/boss", lead, [{ op: "test", path: "/accessRule/allow/0", value: "a guess" }]),
+      403,
+    );
     await refused(taper.delete("/users/team/boss", lead), 403);
     await refused(patch("team/lead", lead, [{ op: "remove", path: "/accessRule/deny/0" }]), 403);
     await ok(taper.put("/users/team/a", lead, record("all:team", "delete:team")), 201);

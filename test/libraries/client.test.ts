@@ -104,6 +104,7 @@ test("sends credentials to its own origins only, redirects included", async () =
   const elsewhere = await serving((request, response) => response.end(String(reached.push(request.headers))));
   const serviceUrl = await serving((_, response) => response.writeHead(302, { location: elsewhere }).end());
   const { client } = watched({ ...ada, apiKey, serviceUrl });
+  await expect(client.request("GET", "0/x")).rejects.toThrow("must start with /");
   await expect(client.fetch(elsewhere)).rejects.toThrow("no credentials");
   expect((await client.fetch(elsewhere.replace("http:", ""), { redirect: "follow" })).status).toBe(302);
   expect(reached).toEqual([]);
@@ -137,4 +138,14 @@ test("a caller's signal ends the wait, for a login too", async () => {
     const waiting = new TaperClient({ url, ...credentials }).fetch("/x", { signal: AbortSignal.timeout(20) });
     await expect(waiting).rejects.toMatchObject({ name: "TimeoutError" });
   }
+});
+
+test("once asked to log in narrowly, it never acts with the password's own rights", async () => {
+  const { client } = watched(ada);
+  const [, child] = await Promise.all([client.login({ limitAllow: "read:acme" }), client.narrow({})]);
+  expect(child.accessRule.allow).toEqual(["read:acme"]);
+
+  const mistyped = watched(ada).client;
+  await expect(mistyped.login({ limitAllow: "raed:acme" })).rejects.toMatchObject({ status: 400 });
+  await expect(mistyped.fetch("/users/acme")).rejects.toMatchObject({ status: 400 });
 });

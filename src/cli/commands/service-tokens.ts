@@ -4,7 +4,7 @@ import { naming } from "../../support/errors.js";
 import { parseJson } from "../../support/json.js";
 import { type ConnectionOptions, call, connect, remote } from "../connection.js";
 import { readSecret, readText } from "../input.js";
-import { collect, wholeNumber } from "../options.js";
+import { collect, filled, wholeNumber } from "../options.js";
 import { quietly, record, show, table } from "../output.js";
 
 const BASE = "/consumerauthorization/authorization/mgmt/token";
@@ -72,8 +72,8 @@ function addGenerate(tokens: Command): void {
     .option("--provider <System>", "who will check it")
     .option("--target <name>", "the service or event type")
     .option("--target-type <type>", "SERVICE_DEF (default) or EVENT_TYPE")
-    .option("--scope <operation>", "one operation of the target")
-    .option("--expires-at <time>", "ISO 8601, with a zone")
+    .option("--scope <operation>", "one operation of the target", filled)
+    .option("--expires-at <time>", "ISO 8601, with a zone", filled)
     .option("--usage-limit <count>", "for USAGE_LIMITED_TOKEN_AUTH", wholeNumber);
   // A restriction given beside a file would silently apply to nothing.
   const itemFlags = command.options.slice(command.options.findIndex(({ long }) => long === "--variant"));

@@ -16,7 +16,7 @@ export function addSessionCommands(program: Command): void {
   withNarrowing(remote(program, "login", "print a new token, no wider than the caller"))
     .option("--refresh", "get a refresh token too, and print both as JSON")
     .action(async (options: ConnectionOptions & NarrowingOptions & { refresh?: boolean }) => {
-      const client = await connect(options, { preferPassword: options.refresh });
+      const client = await connect(options);
       await show(
         options,
         () => client.login({ ...narrowingOf(options), refresh: options.refresh }),

@@ -12,13 +12,16 @@ interface ChangeOptions extends ConnectionOptions, RuleOptions {
   readonly allowCrossOrganizationAccess?: boolean;
 }
 
+type UpdateOptions = Omit<ChangeOptions, "deny" | "group"> &
+  Partial<Record<"deny" | "group", string[] | false>>;
+
 function withChanges(command: Command): Command {
   return withRule(command)
-    .option("--group <name>", "a group; repeat for more, or give '' for none", collect)
+    .option("--group <name>", "a group; repeat for more", collect)
     .option("--allow-cross-organization-access", "permit rights outside the user's organisation");
 }
 
-function changePath(user: string, { allowCrossOrganizationAccess }: ChangeOptions): string {
+function changePath(user: string, { allowCrossOrganizationAccess }: UpdateOptions): string {
   return `/users/${qualified(user)}${allowCrossOrganizationAccess ? "?allowCrossOrganizationAccess=true" : ""}`;
 }
 
@@ -60,8 +63,11 @@ export function addUserCommands(program: Command): void {
     remote(users, "update <org/user>", "replace the given parts of a user, which revokes their tokens"),
   )
     .option("--password", "set a new password, asked for or read from standard input")
-    .action(async (user: string, options: ChangeOptions) => {
-      const { allow, deny, group: groups } = options;
+    .option("--no-deny", "remove every deny entry")
+    .option("--no-group", "remove the user from every group")
+    .action(async (user: string, options: UpdateOptions) => {
+      const { allow } = options;
+      const [deny, groups] = [options.deny, options.group].map((list) => (list === false ? [] : list));
       if (!allow && !deny && !groups && !options.password)
         throw invalid("give --allow, --deny, --group or --password");
       const [path, client] = [changePath(user, options), await connect(options)];

@@ -43,6 +43,7 @@ const issuing = guarded({
   path: "/login",
   summary: "Get a token with the caller's rights or fewer",
   permit: "self",
+  narrows: true,
   body: z.compile(loginBody),
   answers: { 200: loginAnswerSchema },
   handle: async ({ issuer, caller, body }) => json(200, await login(issuer, caller, body)),

@@ -2,7 +2,14 @@ import * as z from "zod";
 import { nameSchema, type QualifiedName } from "../../access/names.js";
 import { accessRuleSchema, NO_RIGHTS, ruleSchema } from "../../access/rule.js";
 import { requireStore } from "../../issuer/issuer.js";
-import { CHANGING_USERS, deleteUser, getUser, putUser, updateUser } from "../../issuer/users.js";
+import {
+  assertMayChange,
+  CHANGING_USERS,
+  deleteUser,
+  getUser,
+  putUser,
+  updateUser,
+} from "../../issuer/users.js";
 import type { User } from "../../store/users.js";
 import { invalid } from "../../support/errors.js";
 import { passwordSchema } from "../../support/password-hash.js";
@@ -98,6 +105,8 @@ export const userRoutes: readonly Route[] = [
     async handle({ issuer, caller, params, query, body }) {
       requireStore(issuer, CHANGING_USERS);
       const current = await getUser(issuer, params);
+      // Before the patch, whose `test` could otherwise probe a stronger user's record.
+      assertMayChange(caller, current);
       const result = validate(userBody, patched(present(current), body));
       assertSameName(result, params);
       const removed = { accessRule: NO_RIGHTS, groups: [], resourceVersion: current.resourceVersion };
