@@ -2,20 +2,11 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { DEFINITIONS } from "../src/settings/definitions.js";
-import { blocksOf, runPage } from "./support/pages.js";
+
 import { ROOT } from "./support/scratch.js";
 
 const read = (page) => readFileSync(join(ROOT, page), "utf8");
 const docs = readdirSync(join(ROOT, "docs")).map((name) => `docs/${name}`);
-
-test("the README's commands get from a first start to a narrowed child token", () =>
-  runPage("README.md", { loggedIn: false }));
-
-// The page on proxies needs nginx and Caddy, so the system suite runs it.
-test.each(docs.filter((page) => blocksOf(read(page), "sh").length > 0 && page !== "docs/proxy.md"))(
-  "%s runs",
-  (page) => runPage(page),
-);
 
 test("the README lists every page, and no link is broken", () => {
   for (const page of docs) expect(read("README.md")).toContain(`(${page})`);

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { toDotPath } from "zod/v4/core";
 import { invalid, TaperError } from "./errors.js";
 import { nearestName, quote } from "./text.js";
 
@@ -53,7 +54,7 @@ export function validate<Schema extends z.ZodType>(schema: Schema, input: unknow
   // A misspelt field is also a missing one, and the misspelling is the cause.
   const { issues } = result.error;
   const issue = issues.find(({ code }) => code === "unrecognized_keys") ?? issues[0];
-  const path = z.core.toDotPath(issue?.path ?? []);
+  const path = toDotPath(issue?.path ?? []);
   const message = issue?.message.replace(/^Invalid input: expected \w+, received undefined$/, "is missing");
   throw invalid(path ? `${path}: ${message}` : `${message}`);
 }

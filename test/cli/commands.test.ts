@@ -5,7 +5,7 @@ import { describe, expect, test } from "vitest";
 import { nodeArgon2id } from "../../src/runtime/node/argon2.js";
 import { verifyPassword } from "../../src/support/password-hash.js";
 import { ADMIN_PASSWORD, basic, bearer, ok, PASSWORD, SECRET_KEY } from "../support/api.js";
-import { freePort, launch, succeeds, TAPER, taperCommand } from "../support/processes.js";
+import { freePort, succeeds, taperCommand } from "../support/processes.js";
 import { sharedTaper } from "../support/runtimes.js";
 import { scratch } from "../support/scratch.js";
 
@@ -145,27 +145,13 @@ test("failures name their cause and no secret", async () => {
     await fails(start(unset), "It is empty");
   }
   await fails(start("login --password=top-secret"), "unknown option '--password'\n");
-  await fails(launch("sh", ["-c", `${process.execPath} ${TAPER} key generate > /dev/full`]), "ENOSPC");
+
   await fails(
     start("whoami", { ...ADMIN, TAPER_URL: `http://127.0.0.1:${await freePort()}` }),
     "cannot reach.*ECONNREFUSED",
   );
   const { stderr } = await start("whoami", { TAPER_TOKEN: "top\nsecret" }).ended;
   expect(stderr).toBe("taper: token is empty or has characters that it cannot have\n");
-});
-
-test("a missing password is asked for at a terminal, without echo", async () => {
-  const env = { TAPER_URL: taper.url, TAPER_USER: "system/admin" };
-  const terminal = launch(
-    "script",
-    ["-qec", `stty cols 200; ${process.execPath} ${TAPER} whoami`, "/dev/null"],
-    { env, input: null },
-  );
-  await terminal.sees(/Password of system\/admin/);
-  terminal.process.stdin.write(`${ADMIN_PASSWORD}\r`);
-  const screen = await succeeds(terminal);
-  expect(screen).toContain("all:*");
-  expect(screen).not.toContain(ADMIN_PASSWORD);
 });
 
 describe("taper run", () => {

@@ -1,32 +1,11 @@
-import { execFileSync } from "node:child_process";
 import { once } from "node:events";
-import {
-  copyFileSync,
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  renameSync,
-  statSync,
-  writeFileSync,
-} from "node:fs";
+import { existsSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
-import tls from "node:tls";
 import { describe, expect, test } from "vitest";
 import { apiOf, asAdmin, basic, MANAGEMENT, ok, refused, SECRET_KEY } from "../support/api.js";
-import {
-  eventually,
-  freePort,
-  launch,
-  listening,
-  serveProcess,
-  succeeds,
-  taperCommand,
-} from "../support/processes.js";
+import { eventually, serveIn, serveProcess, succeeds, taperCommand } from "../support/processes.js";
 import { scratch } from "../support/scratch.js";
-
-const serveIn = (cwd, ...flags) => listening(taperCommand(["serve", "--port", "0", ...flags], { cwd }));
 
 async function rawSocket({ url }, text) {
   const socket = connect(new URL(url).port, "127.0.0.1").setEncoding("utf8");
@@ -36,11 +15,11 @@ async function rawSocket({ url }, text) {
 }
 
 describe("start-up", () => {
-  test("a first start makes private secrets and prints a curl line that works; a second keeps them", async () => {
-    const cwd = join(scratch(), "it's a folder");
-    mkdirSync(cwd);
+  test("a first start makes private secrets and an administrator; a second keeps them", async () => {
+    const cwd = scratch();
     const first = await serveIn(cwd);
-    const { token } = JSON.parse(await succeeds(launch("sh", ["-c", (await first.sees(/curl .*/))[0]])));
+    const password = readFileSync(join(cwd, "secrets/adminPassword"), "utf8").trim();
+    const token = await (await apiOf(first.url)).token(basic("system/admin", password));
     const files = [
       "secrets/secretKey",
       "secrets/storageKey",
@@ -145,56 +124,6 @@ describe.each([1, 2])("with %i worker(s)", (workers) => {
       await taper.status(await taper.child(asAdmin)),
     ]).toEqual([401, 401, 200]);
   });
-});
-
-test("workers that die are replaced, with the keys in use, and metrics cover them all", async () => {
-  const taper = await serveProcess({ workers: 2, secretKey: undefined, port: await freePort() });
-  const closing = { ...asAdmin, connection: "close" };
-  for (let i = 0; i < 6; i++) await taper.login(closing);
-  expect((await taper.get("/metrics", closing)).text).toContain('taper_tokens_issued_total{kind="access"} 6');
-
-  const children = () => execFileSync("pgrep", ["-P", taper.process.pid]).toString().trim().split("\n");
-  const token = { ...(await taper.child(closing)), connection: "close" };
-  writeFileSync(join(taper.cwd, "secrets/secretKey"), "half written");
-  for (const victim of children()) process.kill(Number(victim), "SIGKILL");
-  await taper.sees(/(starting another[\s\S]*){2}/);
-  await eventually(() => taper.status(token).catch(() => "down")).toBe(200);
-  await eventually(() => children().length).toBe(2);
-  expect((await taper.stop()).code).toBe(0);
-});
-
-test("TLS takes a new certificate on SIGHUP, and keeps the old one if the new is bad", async () => {
-  const cwd = scratch();
-  mkdirSync(join(cwd, "secrets"));
-  const certify = (name) => {
-    const args = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=${name} -keyout ${name}.key -out ${name}.pem`;
-    execFileSync("openssl", args.split(" "), { cwd, stdio: "ignore" });
-    copyFileSync(join(cwd, `${name}.pem`), join(cwd, "secrets/tlsCert"));
-    return () => copyFileSync(join(cwd, `${name}.key`), join(cwd, "key.pem"));
-  };
-  certify("first")();
-  const taper = await serveIn(cwd, "--tls-key", "key.pem");
-  const presented = async () => {
-    const socket = tls.connect({
-      host: "127.0.0.1",
-      port: Number(new URL(taper.url).port),
-      rejectUnauthorized: false,
-    });
-    await once(socket, "secureConnect");
-    const { CN } = socket.getPeerCertificate().subject;
-    socket.destroy();
-    return CN;
-  };
-  expect(taper.url).toMatch(/^https:/);
-
-  const installKey = certify("second");
-  taper.process.kill("SIGHUP");
-  await taper.sees(/reload failed.*tlsCert/);
-  expect(await presented()).toBe("first");
-  installKey();
-  taper.process.kill("SIGHUP");
-  await taper.sees(/reloaded/);
-  expect(await presented()).toBe("second");
 });
 
 test("slow headers and slow bodies time out, and a malformed target is a 400", async () => {

@@ -4,7 +4,7 @@
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
-import { environmentOf, freePort, launch, listening, TAPER, taperCommand } from "./processes.js";
+import { environmentOf, launch, listening, TAPER, taperCommand } from "./processes.js";
 import { ROOT, scratch } from "./scratch.js";
 
 export const blocksOf = (text, language) =>
@@ -27,15 +27,11 @@ function project() {
   return cwd;
 }
 
-/** Unless `fixedPorts`, free ports stand in for the page's 8080 and 3000. */
-export async function runPage(page, { fixedPorts = false, loggedIn = true } = {}) {
+export async function runPage(page, { loggedIn = true } = {}) {
   const cwd = project();
-  const [taperPort, servicePort] = fixedPorts ? [8080, 3000] : [await freePort(), await freePort()];
-  const text = readFileSync(join(ROOT, page), "utf8").replace(/\b(8080|3000)\b/g, (port) =>
-    port === "8080" ? taperPort : servicePort,
-  );
+  const text = readFileSync(join(ROOT, page), "utf8");
   const taper = await listening(
-    taperCommand(["serve"], { cwd, env: environmentOf({ port: taperPort, trustedProxies: "127.0.0.1" }) }),
+    taperCommand(["serve"], { cwd, env: environmentOf({ trustedProxies: "127.0.0.1" }) }),
   );
   for (const code of blocksOf(text, "js")) {
     const name = /^\/\/ (\S+\.mjs)\n/.exec(code)?.[1];

@@ -97,3 +97,7 @@ export async function freePort() {
   await once(server.close(), "close");
   return port;
 }
+
+/** `taper serve` with no settings but these flags. */
+export const serveIn = (cwd, ...flags) =>
+  listening(taperCommand(["serve", "--port", "0", ...flags], { cwd }));

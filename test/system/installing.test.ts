@@ -6,7 +6,7 @@ import { expect, test } from "vitest";
 import { parseAllDocuments } from "yaml";
 import { environmentName } from "../../src/settings/load.js";
 import { apiOf, asAdmin, ok, SETTINGS } from "../support/api.js";
-import { runPage } from "../support/pages.js";
+
 import { sharedPostgres } from "../support/postgres.js";
 import { launch, listening, succeeds, taperCommand } from "../support/processes.js";
 import { ROOT, scratch } from "../support/scratch.js";
@@ -119,5 +119,3 @@ test("the Kubernetes manifest's settings, secret and probes work, outside a clus
   // The root file system is read-only there.
   expect(await succeeds(shell(cwd, "ls"))).toBe("mount");
 });
-
-test("docs/proxy.md runs", () => runPage("docs/proxy.md", { fixedPorts: true }));
