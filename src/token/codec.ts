@@ -21,6 +21,11 @@ export class TokenCodec {
     this.#keys = keys;
   }
 
+  /** The one that seals comes first. */
+  get keyIds(): string[] {
+    return this.#keys.map(({ kid }) => kid);
+  }
+
   async seal(token: Token): Promise<string> {
     const claims = encodeClaims(token);
     const text = await this.#cipher.seal(claims, this.#keys[0], claims.length > DEFLATE_ABOVE);

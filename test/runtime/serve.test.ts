@@ -103,6 +103,7 @@ describe.each([1, 2])("with %i worker(s)", (workers) => {
     };
     const old = await taper.child(asAdmin);
     await reload("key", "rotate");
+    await taper.sees(/"keys_in_use","detail":"\w+ \w+"/);
     const recent = await taper.child(asAdmin);
     expect(recent.authorization.split(".")[0]).not.toBe(old.authorization.split(".")[0]);
     expect([await taper.status(old), await taper.status(recent)]).toEqual([200, 200]);

@@ -71,7 +71,7 @@ test("TLS takes a new certificate on SIGHUP, and keeps the old one if the new is
   expect(await presented()).toBe("first");
   installKey();
   taper.process.kill("SIGHUP");
-  await taper.sees(/reloaded/);
+  await taper.sees(/taper: reloaded/);
   expect(await presented()).toBe("second");
 });
 

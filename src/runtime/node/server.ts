@@ -105,7 +105,7 @@ export async function startServer(
       } catch (error) {
         reportFault(error);
       }
-      issuer.observer.audit({ event: "changed", what: "keys_reloaded" });
+      issuer.observer.audit({ event: "changed", what: "keys_in_use", detail: tokens?.keyIds.join(" ") });
     },
     async close() {
       await drain();
