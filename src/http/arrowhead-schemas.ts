@@ -10,9 +10,8 @@ import {
   TOKEN_TYPES,
   VARIANTS,
 } from "../issuer/service/vocabulary.js";
-import { invalid } from "../support/errors.js";
 import { fields, plainText, strings, via } from "../support/schema.js";
-import { quote } from "../support/text.js";
+import { knownName } from "../support/text.js";
 import { usageLimitSchema } from "./schemas.js";
 
 const MOST_ITEMS = 1000;
@@ -35,11 +34,7 @@ const cloudName = z
 
 /** Forgives case and outer spaces. */
 function among<const Value extends string>(values: readonly Value[]): z.ZodType<Value, string> {
-  const find = (written: string): Value => {
-    const value = values.find((known) => known.toLowerCase() === written.trim().toLowerCase());
-    if (value === undefined) throw invalid(`${quote(written)} is not one of ${values.join(", ")}`);
-    return value;
-  };
+  const find = (written: string): Value => knownName(written.trim(), values);
   return z.string().transform(via(find)).describe(values.join(", "));
 }
 

@@ -4,8 +4,8 @@ import type * as z from "zod";
 import type { Principal } from "../issuer/authenticate.js";
 import { assertAllowed, spendUse } from "../issuer/authorize.js";
 import type { Issuer } from "../issuer/issuer.js";
-
 import { naming } from "../support/errors.js";
+import type { Eventual } from "../support/eventual.js";
 import { fields, validate } from "../support/schema.js";
 import type { Call } from "./call.js";
 import type { ErrorStyle } from "./errors.js";
@@ -31,7 +31,7 @@ export interface Description<Params = z.ZodObject, Query = z.ZodObject, Body = z
 
 export interface Route extends Description {
   readonly credentials: "none" | "optional" | "required";
-  run(call: Call): Reply | Promise<Reply>;
+  run(call: Call): Eventual<Reply>;
 }
 
 export interface Permit<Params, Query> {
@@ -54,7 +54,7 @@ interface Guarded<Params extends z.ZodObject, Query extends z.ZodObject, Body ex
   readonly narrows?: true;
   handle(
     request: Omit<Permit<z.output<Params>, z.output<Query>>, "byRule"> & { body: z.output<Body>; call: Call },
-  ): Reply | Promise<Reply>;
+  ): Eventual<Reply>;
 }
 
 const NOTHING = fields({});

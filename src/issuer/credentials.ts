@@ -2,7 +2,7 @@
 
 import { equalBytes } from "@noble/ciphers/utils.js";
 import type { Address } from "../access/address.js";
-import { fromBase64, utf8 } from "../support/bytes.js";
+import { fromBase64, fromLatin1, utf8 } from "../support/bytes.js";
 import { TaperError } from "../support/errors.js";
 import { badKey, KEY_PREFIX } from "./key-checker.js";
 
@@ -44,7 +44,7 @@ function utf8OrLatin1(bytes: Uint8Array): string {
   try {
     return UTF8.decode(bytes);
   } catch {
-    return Array.from(bytes, (byte) => String.fromCharCode(byte)).join("");
+    return fromLatin1(bytes);
   }
 }
 

@@ -21,8 +21,12 @@ export function openToken({ tokens }: Issuer, text: string): Eventual<Token> {
 }
 
 /** Undefined for text that is not a token of this service. */
-export async function tryOpen({ tokens }: Issuer, text: string): Promise<Token | undefined> {
-  return tokens?.open(text).catch(() => undefined);
+export async function tryOpen(issuer: Issuer, text: string): Promise<Token | undefined> {
+  try {
+    return await openToken(issuer, text);
+  } catch {
+    return undefined;
+  }
 }
 
 /** Why the token is dead, if it is. `iat` is not compared, so a clock that is behind refuses nothing. */

@@ -6,7 +6,7 @@ import { LIFETIME_UNITS, parseDuration } from "../access/time.js";
 import { invalid } from "../support/errors.js";
 import { parseJson } from "../support/json.js";
 import { strings, validate } from "../support/schema.js";
-import { decodeText, quote } from "../support/text.js";
+import { decodeText, knownName, quote } from "../support/text.js";
 
 /** Bytes come from a file, text from anywhere else. */
 export type RawValue = string | Uint8Array;
@@ -40,11 +40,7 @@ export function positiveOr(fallback: number, read: Reader<number>): Reader<numbe
 }
 
 export function oneOf<const Name extends string>(...names: Name[]): Reader<Name> {
-  return (raw) => {
-    const name = names.find((known) => known.toLowerCase() === text(raw).toLowerCase());
-    if (name === undefined) throw invalid(`${quote(text(raw))} is not one of ${names.join(", ")}`);
-    return name;
-  };
+  return (raw) => knownName(text(raw), names);
 }
 
 export function flag(raw: RawValue): boolean {

@@ -46,9 +46,7 @@ export class ApiKeyTable {
       groups: JSON.stringify(key.groups),
       accessRule: key.accessRule ? JSON.stringify(key.accessRule) : null,
     });
-    return (
-      (await this.#db.all(insert.onConflict((conflict) => conflict.doNothing()).returning("id"))).length > 0
-    );
+    return this.#db.changesAny(insert.onConflict((conflict) => conflict.doNothing()).returning("id"));
   }
 
   async find(by: QualifiedName | { hash: string }): Promise<ApiKey | undefined> {

@@ -18,9 +18,7 @@ export class CounterTable {
   /** False when none is left. */
   async spend(id: string): Promise<boolean> {
     const update = this.#db.build.updateTable("counters").set({ usesLeft: sql`"usesLeft" - 1` });
-    return (
-      (await this.#db.all(update.where("id", "=", id).where("usesLeft", ">", 0).returning("id"))).length > 0
-    );
+    return this.#db.changesAny(update.where("id", "=", id).where("usesLeft", ">", 0).returning("id"));
   }
 
   async usesLeft(id: string): Promise<number> {

@@ -67,6 +67,11 @@ export class Database {
     return row.catch(unavailable) as Promise<Row | undefined>;
   }
 
+  /** Whether a statement with a `returning` clause touched any row. */
+  async changesAny(query: Query): Promise<boolean> {
+    return (await this.all(query)).length > 0;
+  }
+
   /** All or nothing. */
   async atomically(queries: readonly Query[]): Promise<void> {
     await this.#batch(queries, false);

@@ -81,7 +81,7 @@ export class PairTable {
       .updateTable("pairs")
       .set({ ...next, endsAt: sql`case when "endsAt" > ${endsAt} then "endsAt" else ${endsAt} end` })
       .where((eb) => eb.and({ id, generation: next.generation - 1 }));
-    return (await this.#db.all(update.returning("id"))).length > 0;
+    return this.#db.changesAny(update.returning("id"));
   }
 
   list(filter: PairFilter, afterSeq: number, limit: number): Promise<ListedPair[]> {

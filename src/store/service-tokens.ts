@@ -89,7 +89,7 @@ export class ServiceTokenTable {
 
   /** False when the consumer held none. */
   async removeHeldBy(consumer: QualifiedName): Promise<boolean> {
-    return (await this.#db.all(removeHeldBy(this.#db, consumer).returning("seq"))).length > 0;
+    return this.#db.changesAny(removeHeldBy(this.#db, consumer).returning("seq"));
   }
 
   /** Gives the references that there were. */

@@ -8,8 +8,13 @@ export function utf8(text: string): Uint8Array<ArrayBuffer> {
   return ENCODER.encode(text);
 }
 
+/** One character for each byte. TextDecoder's "latin1" is Windows-1252, which is not that. */
+export function fromLatin1(bytes: Uint8Array): string {
+  return Array.from(bytes, (byte) => String.fromCharCode(byte)).join("");
+}
+
 export function toBase64(bytes: Uint8Array): string {
-  return btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
+  return btoa(fromLatin1(bytes));
 }
 
 /** Takes either base64 alphabet, padded or not; undefined for anything else. */

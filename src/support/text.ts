@@ -68,3 +68,10 @@ export function nearestName(typed: string, known: readonly string[]): string | u
   const typo = ranked.find(({ edits }) => edits <= Math.max(2, word.length / 4));
   return (typo ?? ranked.find(({ name }) => word.length > 3 && plain(name).includes(word)))?.name;
 }
+
+/** The known name that `written` spells, in whatever case. */
+export function knownName<Name extends string>(written: string, known: readonly Name[]): Name {
+  const name = known.find((candidate) => candidate.toLowerCase() === written.toLowerCase());
+  if (name === undefined) throw invalid(`${quote(written)} is not one of ${known.join(", ")}`);
+  return name;
+}

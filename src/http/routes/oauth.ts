@@ -49,7 +49,7 @@ const tokenForm = z.object({
 });
 
 const aboutTokenForm = z.object({ token: tokenSchema, token_type_hint: optional, ...clientFields });
-const scopeSchema = entriesSchema("allow");
+const scopeSchema = entriesSchema("allow").optional();
 
 type GrantHandler = (
   call: Call,
@@ -58,7 +58,7 @@ type GrantHandler = (
 ) => Promise<LoginAnswer>;
 
 function parseScope(scope: string | undefined): readonly Entry[] | undefined {
-  const result = scopeSchema.optional().safeParse(scope?.split(" ").filter(Boolean));
+  const result = scopeSchema.safeParse(scope?.split(" ").filter(Boolean));
   if (result.success) return result.data;
   throw new OAuthError("invalid_scope", invalid(`scope: ${result.error.issues[0]?.message}`));
 }

@@ -1,9 +1,11 @@
+import type { Eventual } from "../../support/eventual.js";
+
 /** An instance's view of the revoked set. A token is dead when its own id or any in its lineage is in it. */
 export interface Revocations {
   /** Throws when the view is too old to trust. */
-  anyRevoked(ids: readonly string[]): boolean | Promise<boolean>;
+  anyRevoked(ids: readonly string[]): Eventual<boolean>;
   /** Resolves once the view holds every revocation committed before the call. */
   catchUp(): Promise<void>;
   /** Throws when checks would. */
-  assertReady(): void | Promise<void>;
+  assertReady(): Eventual<void>;
 }

@@ -3,7 +3,7 @@
 import { decide } from "../../access/decide.js";
 import { parseEntry } from "../../access/entry.js";
 import { beyondRule } from "../../access/excess.js";
-import { parseUserName, type QualifiedName, subjectOf } from "../../access/names.js";
+import { parseUserName, type QualifiedName, splitSubject, subjectOf } from "../../access/names.js";
 import { narrow, refuseUseLimited, type Timing } from "../../access/narrow.js";
 import { NO_RIGHTS, parseRule, type Rule } from "../../access/rule.js";
 import type { ServiceTokenRow } from "../../store/tables.js";
@@ -74,7 +74,7 @@ function describe(
   return {
     reference: newId(),
     organization,
-    requester: caller.grant.subject.slice(organization.length + 1),
+    requester: splitSubject(caller.grant.subject).name,
     tokenType: TYPE_BY_VARIANT[item.tokenVariant],
     variant: item.tokenVariant,
     consumerCloud: item.consumerCloud,

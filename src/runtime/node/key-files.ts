@@ -11,7 +11,7 @@ export function newKeyText(): string {
   return bytesToHex(randomBytes(KEY_BYTES));
 }
 
-/** Puts `next` in secretKey. The old keys go on opening tokens unless `dropOld`.  */
+/** Puts `next` in secretKey. The old keys go on opening tokens unless `dropOld`. */
 export async function rotateKey(
   configuration: Configuration,
   next: Uint8Array,
