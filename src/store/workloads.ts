@@ -1,8 +1,8 @@
 import { sql } from "kysely";
 import { type QualifiedName, workloadSubjectOf } from "../access/names.js";
 import type { WorkloadDefinition } from "../access/workloads/definition.js";
-import type { Query } from "./database.js";
-import { revokingGroups } from "./generations.js";
+import { precompiled, type Query, type Select } from "./database.js";
+import { CURRENT_GENERATION, revokingGroups } from "./generations.js";
 import { foldedOf, named, RecordTable } from "./records.js";
 import type { WorkloadRow } from "./tables.js";
 
@@ -13,6 +13,9 @@ export interface Workload extends QualifiedName, WorkloadDefinition {
   readonly createdBy?: string;
   readonly createdAt?: number;
 }
+
+/** A workload with the generation that the store had when it was read. There is none without a store. */
+export type WorkloadAtLogin = Workload & { readonly generation?: number };
 
 export type StoredWorkload = Workload & Pick<WorkloadRow, "createdBy" | "createdAt">;
 
@@ -54,6 +57,20 @@ export class WorkloadTable extends RecordTable<"workloads", Workload> {
   protected readonly table = "workloads";
   protected readonly sized = ["definition"];
   protected readonly toItem = toWorkload;
+  /** Built once, since every login of a workload runs it. */
+  #selectOne: ((organization: string, name: string) => Select<WorkloadRow>) | undefined;
+
+  async findForLogin({ organization, name }: QualifiedName): Promise<WorkloadAtLogin | undefined> {
+    this.#selectOne ??= precompiled(
+      this.db.build
+        .selectFrom("workloads")
+        .selectAll()
+        .select(CURRENT_GENERATION.as("generation"))
+        .where(named({ organization, name })),
+    );
+    const row = await this.db.first(this.#selectOne(organization, name));
+    return row && toWorkload(row);
+  }
 
   /** False when the name is taken, in any case. */
   create(workload: StoredWorkload): Promise<boolean> {

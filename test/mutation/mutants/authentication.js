@@ -129,7 +129,7 @@ export default [
       ["its lifetime is ignored", "now + parseLifetime(workload.lifetime)", "Infinity"],
       [
         "its token outlives it",
-        "lineageOf(workload.credentialId, generation)",
+        "lineageOf(workload.credentialId, workload.generation)",
         'lineageOf("none", Number.MAX_SAFE_INTEGER)',
       ],
     ],

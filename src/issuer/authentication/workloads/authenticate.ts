@@ -8,7 +8,7 @@ import { formatRule, type Rule } from "../../../access/rule.js";
 import { parseLifetime } from "../../../access/time.js";
 import { type Claims, claimAt, claimsRefusal } from "../../../access/workloads/claims.js";
 import { fillRule } from "../../../access/workloads/template.js";
-import type { Workload } from "../../../store/workloads.js";
+import type { Workload, WorkloadAtLogin } from "../../../store/workloads.js";
 import { fingerprint } from "../../../support/bytes.js";
 import { TaperError } from "../../../support/errors.js";
 import { type Issuer, nowOf } from "../../issuer.js";
@@ -33,12 +33,7 @@ function identityIdOf(workload: Workload, claims: Claims, rule: Rule): string {
 }
 
 /** Throws unless the identity is one of the workload. */
-async function grantOf(
-  workload: Workload,
-  identity: Identity,
-  now: number,
-  generation: number | undefined,
-): Promise<Grant> {
+async function grantOf(workload: WorkloadAtLogin, identity: Identity, now: number): Promise<Grant> {
   if (identity.refusal) throw identity.refusal;
   const { claims } = identity;
   const refusal = claimsRefusal(workload.claims, claims);
@@ -50,7 +45,7 @@ async function grantOf(
     rule,
     expiresAt: now + parseLifetime(workload.lifetime),
     lineage: {
-      ...lineageOf(workload.credentialId, generation),
+      ...lineageOf(workload.credentialId, workload.generation),
       identityId: identityIdOf(workload, claims, rule),
     },
     bindings: bindingsOf(restrictionsOf(workload), networks),
@@ -63,9 +58,9 @@ export async function authenticateWorkload(
   address: Address | undefined,
 ): Promise<Caller> {
   assertSignedJwt(identityToken);
-  // Read first, so that any change to the workload after it has been read ends the token.
-  const generation = await issuer.store?.revocations.generation();
-  const workload = await issuer.workloads.find(name);
+  const workload = await (issuer.store
+    ? issuer.store.workloads.findForLogin(name)
+    : issuer.workloads.find(name));
   const source = workload && issuer.identityProviders.get(workload.provider);
   const identity = source && (await verifyIdentity(issuer, source, identityToken));
   if (!workload || !identity) {
@@ -77,7 +72,7 @@ export async function authenticateWorkload(
   const { sub } = identity.claims;
   const externalSubject = typeof sub === "string" ? sub.slice(0, LONGEST_LOGGED_SUBJECT) : undefined;
   try {
-    const own = await grantOf(workload, identity, nowOf(issuer), generation);
+    const own = await grantOf(workload, identity, nowOf(issuer));
     return await callerWithIdentity(issuer, own, { apiKey, address, externalSubject });
   } catch (error) {
     if (!(error instanceof TaperError) || error.status >= 500) throw error;
