@@ -112,8 +112,12 @@ export function groupIdsOf(subject: string): string[] {
   return [subject, groupIdOf(subject.slice(0, subject.indexOf("/"))), groupIdOf()];
 }
 
+/** The ids under which the token, or one of its ancestors, would be revoked by its id alone. */
+export function scopedIdsOf(grant: Grant): string[] {
+  return tokenIdsOf(grant).map((id) => subjectScopedId(grant.subject, id));
+}
+
 /** The ids whose revocation ends `grant`. */
 export function revocationIdsOf(grant: Grant): readonly string[] {
-  const scopedIds = tokenIdsOf(grant).map((id) => subjectScopedId(grant.subject, id));
-  return [...idsOf(grant), ...groupIdsOf(grant.subject), ...scopedIds];
+  return [...idsOf(grant), ...groupIdsOf(grant.subject), ...scopedIdsOf(grant)];
 }

@@ -4,7 +4,7 @@ import type { Address } from "../../access/address.js";
 import type { Grant } from "../../access/grant.js";
 import type { Issuer } from "../issuer.js";
 import type { Caller } from "./caller.js";
-import { assertLoginAddress, isRevoked, refusalOf, withKey } from "./token-checks.js";
+import { assertLoginAddress, refusalOf, withKey } from "./token-checks.js";
 
 interface Arrival {
   readonly apiKey: string | undefined;
@@ -19,7 +19,7 @@ export async function callerWithIdentity(
   { apiKey, address, externalSubject }: Arrival,
 ): Promise<Caller> {
   assertLoginAddress(own, address);
-  if (await isRevoked(issuer, own))
+  if (await issuer.revocations.isRevoked(own))
     throw refusalOf(own, "bad_credentials", `the tokens of ${own.subject} were revoked during this login`);
   const key = apiKey === undefined ? undefined : await issuer.keys.check(apiKey, address);
   return {

@@ -4,7 +4,7 @@ import { type Address, describeAddress, isWithin } from "../../access/address.js
 import type { Occasions } from "../../access/bindings/binding.js";
 import type { Bindings } from "../../access/bindings/definitions.js";
 import { bindingsOf, narrowBindings, violationOf } from "../../access/bindings/enforce.js";
-import { type Grant, groupIdsOf, idsOf, parentIdOf, revocationIdsOf } from "../../access/grant.js";
+import { type Grant, parentIdOf } from "../../access/grant.js";
 import { splitSubject } from "../../access/names.js";
 import { formatInstant, NEVER } from "../../access/time.js";
 import { type Cause, TaperError } from "../../support/errors.js";
@@ -31,19 +31,12 @@ export async function tryOpen(issuer: Issuer, text: string): Promise<Token | und
   }
 }
 
-export function isRevoked({ revocations }: Issuer, grant: Grant): boolean | Promise<boolean> {
-  const ids = revocations.lacksScopedIds?.(grant.subject)
-    ? [...idsOf(grant), ...groupIdsOf(grant.subject)]
-    : revocationIdsOf(grant);
-  return revocations.anyRevoked(ids, grant.lineage.generation);
-}
-
 /** Why the token is dead, if it is. `iat` is not compared, so a clock that is behind refuses nothing. */
 export async function expiryOrRevocationError(issuer: Issuer, token: Token): Promise<TaperError | undefined> {
   if (token.expiresAt <= nowOf(issuer)) {
     return refusalOf(token, "expired_token", `the token expired at ${formatInstant(token.expiresAt)}`);
   }
-  const revoked = await isRevoked(issuer, token);
+  const revoked = await issuer.revocations.isRevoked(token);
   return revoked ? refusalOf(token, "revoked_token", "the token has been revoked") : undefined;
 }
 

@@ -2,6 +2,7 @@
 // every instance agrees on it, and an edit ends that record's tokens.
 
 import { restrictionsOf } from "../../access/bindings/enforce.js";
+import type { Grant } from "../../access/grant.js";
 import { ADMIN, subjectOf } from "../../access/names.js";
 import { joinRules, type Role } from "../../access/roles.js";
 import { formatRule, NO_RIGHTS } from "../../access/rule.js";
@@ -110,7 +111,7 @@ export function staticDirectory(
   const knowsWorkloads = knowsUsers || Boolean(settings.workloads || settings.identityProviders);
 
   /** A token is dead once its record is not listed as it was when the token was issued. */
-  async function anyRevoked([id = ""]: readonly string[]): Promise<boolean> {
+  async function isRevoked({ lineage: { credentialId: id } }: Grant): Promise<boolean> {
     if (id.startsWith(CONFIGURED_ADMIN)) return knowsUsers && id !== (await users.credentialIdOf(ADMIN));
     if (id.startsWith(LISTED_WORKLOAD)) return knowsWorkloads && !currentIds.has(id);
     return id.startsWith(LISTED) && settings.users !== undefined && !currentIds.has(id);
@@ -120,6 +121,6 @@ export function staticDirectory(
     users,
     roles: new StaticRecords(roles),
     workloads: new StaticRecords(workloads),
-    revocations: { anyRevoked, catchUp: async () => {}, assertReady() {} },
+    revocations: { isRevoked, anyRevoked: () => false, catchUp: async () => {}, assertReady() {} },
   };
 }

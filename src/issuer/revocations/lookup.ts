@@ -1,5 +1,6 @@
 // A Worker can neither poll nor hold the whole revoked set. So it asks the store, and trusts the answer for a short time.
 
+import { type Grant, revocationIdsOf } from "../../access/grant.js";
 import { type RevocationTable, type RevokedBelow, revokesAny } from "../../store/revocations.js";
 import { Cache, MEBIBYTE } from "../../support/cache.js";
 import { FLIGHT_BYTES, Flight } from "../../support/single-flight.js";
@@ -28,6 +29,10 @@ export class RevocationLookup implements Revocations {
   /** Look-ups cannot show a restore, so one is assumed every minute. */
   get epoch(): number {
     return Math.floor(this.#elapsedMs() / EPOCH_MS);
+  }
+
+  isRevoked(grant: Grant): Promise<boolean> {
+    return this.anyRevoked(revocationIdsOf(grant), grant.lineage.generation);
   }
 
   async anyRevoked(ids: readonly string[], generation = 0): Promise<boolean> {

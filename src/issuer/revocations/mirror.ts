@@ -1,6 +1,6 @@
 // The whole revoked set in memory, so that a check reads no database. The runtime calls `catchUp` on a timer.
 
-import { subjectOfScopedId } from "../../access/grant.js";
+import { type Grant, groupIdsOf, idsOf, scopedIdsOf, subjectOfScopedId } from "../../access/grant.js";
 import type { NumberedRevocation, RevocationTable } from "../../store/revocations.js";
 import { CLOCK_MARGIN } from "../../store/sweep.js";
 import { TaperError } from "../../support/errors.js";
@@ -18,7 +18,7 @@ class LogCopy {
   /** The generation in which each group was last revoked. */
   readonly #generationByGroup = new Map<string, number>();
   /** The ids from `subjectScopedId`. They are kept apart, to be dropped when their subject is revoked as a whole. */
-  readonly namedBySubject = new Map<string, IdSet>();
+  readonly #namedBySubject = new Map<string, IdSet>();
   readonly incarnation: string;
   #newest: NumberedRevocation | undefined;
 
@@ -40,21 +40,35 @@ class LogCopy {
 
   get size(): number {
     let size = this.ids.size + this.#generationByGroup.size;
-    for (const named of this.namedBySubject.values()) size += named.size;
+    for (const named of this.#namedBySubject.values()) size += named.size;
     return size;
   }
 
   revokes(id: string, generation: number): boolean {
     const subject = subjectOfScopedId(id);
-    if (subject !== undefined) return this.namedBySubject.get(subject)?.has(id) ?? false;
-    return this.ids.has(id) || generation < (this.#generationByGroup.get(id) ?? 0);
+    if (subject !== undefined) return this.#namedBySubject.get(subject)?.has(id) ?? false;
+    return this.ids.has(id) || this.#revokesGroup(id, generation);
+  }
+
+  /** The same as `revokes` for each of its ids. It is quicker, since it looks for each only where its kind is kept. */
+  revokesGrant(grant: Grant): boolean {
+    const named = this.#namedBySubject.get(grant.subject);
+    return (
+      idsOf(grant).some((id) => this.ids.has(id)) ||
+      groupIdsOf(grant.subject).some((id) => this.#revokesGroup(id, grant.lineage.generation)) ||
+      (named !== undefined && scopedIdsOf(grant).some((id) => named.has(id)))
+    );
+  }
+
+  #revokesGroup(id: string, generation: number): boolean {
+    return generation < (this.#generationByGroup.get(id) ?? 0);
   }
 
   add(rows: readonly NumberedRevocation[]): void {
     for (const [, id, expiresAt, generation] of rows) {
       if (generation) {
         this.#generationByGroup.set(id, generation);
-        this.namedBySubject.delete(id);
+        this.#namedBySubject.delete(id);
       } else this.#setFor(id).add(id, expiresAt);
     }
     this.#newest = rows.at(-1);
@@ -63,8 +77,8 @@ class LogCopy {
   #setFor(id: string): IdSet {
     const subject = subjectOfScopedId(id);
     if (subject === undefined) return this.ids;
-    const named = this.namedBySubject.get(subject) ?? new IdSet(1);
-    this.namedBySubject.set(subject, named);
+    const named = this.#namedBySubject.get(subject) ?? new IdSet(1);
+    this.#namedBySubject.set(subject, named);
     return named;
   }
 }
@@ -115,8 +129,9 @@ export class RevocationMirror implements Revocations {
     return ids.some((id) => this.#inUse.revokes(id, generation));
   }
 
-  lacksScopedIds(subject: string): boolean {
-    return !this.#inUse.namedBySubject.has(subject);
+  isRevoked(grant: Grant): boolean {
+    this.assertReady();
+    return this.#inUse.revokesGrant(grant);
   }
 
   /** A read already under way may have missed the caller's write, so callers share the next one. */

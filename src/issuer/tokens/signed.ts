@@ -6,7 +6,7 @@ import { beyondRule } from "../../access/excess.js";
 import type { Grant } from "../../access/grant.js";
 import type { TaperError } from "../../support/errors.js";
 import { quote } from "../../support/text.js";
-import { bindingsInForce, isRevoked, refusalOf } from "../authentication/token-checks.js";
+import { bindingsInForce, refusalOf } from "../authentication/token-checks.js";
 import { type Issuer, nowOf } from "../issuer.js";
 
 export function isForSignedAudience({ settings }: Issuer, { bindings: { audience } }: Grant): boolean {
@@ -36,7 +36,7 @@ export async function fitForSigning(issuer: Issuer, grant: Grant, parent: Grant)
   const unseen = await unseenRestriction(issuer, grant);
   if (unseen) throw signingWouldLose(grant, unseen);
   // A sealed token would be dead on arrival, but a verifier takes a signed one for all of its life.
-  if (await isRevoked(issuer, parent))
+  if (await issuer.revocations.isRevoked(parent))
     throw refusalOf(grant, "revoked_token", "the caller's credential has been revoked");
   const expiresAt = Math.min(grant.expiresAt, nowOf(issuer) + issuer.settings.signedTokenLifetime);
   return { ...grant, expiresAt, rule: { allow: grant.rule.allow, deny: [] } };

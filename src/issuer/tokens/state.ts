@@ -2,7 +2,7 @@
 // refuse every signed token, and refuse an expired one without looking for a revocation.
 
 import { CLOCK_MARGIN } from "../../store/sweep.js";
-import { isRevoked, tryOpen } from "../authentication/token-checks.js";
+import { tryOpen } from "../authentication/token-checks.js";
 import { type Issuer, nowOf } from "../issuer.js";
 
 export const TOKEN_STATES = ["live", "revoked", "expired", "unknown"] as const;
@@ -15,7 +15,7 @@ const REMEMBERED_FOR = CLOCK_MARGIN / 2;
 export async function stateOf(issuer: Issuer, text: string): Promise<TokenState> {
   const token = await tryOpen(issuer, text);
   if (!token) return "unknown";
-  if (await isRevoked(issuer, token)) return "revoked";
+  if (await issuer.revocations.isRevoked(token)) return "revoked";
   const secondsPastExpiry = nowOf(issuer) - token.expiresAt;
   if (secondsPastExpiry < 0) return "live";
   return secondsPastExpiry < REMEMBERED_FOR || !issuer.store ? "expired" : "unknown";

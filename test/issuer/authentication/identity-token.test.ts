@@ -27,7 +27,7 @@ test("a token with a symmetric alg is told which would do", async () => {
 
 test("an outage during a login is a 503, which a job retries, and not a 401", async () => {
   const outage = vi
-    .spyOn(taper.server.service.issuer.revocations, "anyRevoked")
+    .spyOn(taper.server.service.issuer.revocations, "isRevoked")
     .mockRejectedValue(new TaperError("unavailable", "the store is down"));
   onTestFinished(() => outage.mockRestore());
   await refused(login({}), 503, "the store is down");

@@ -130,7 +130,6 @@ export default [
     "by name",
     ["issuer/tokens/revoke-by-name"],
     [
-      ["an id ends nothing", "...groupIdsOf(grant.subject), ...scopedIds]", "...groupIdsOf(grant.subject)]"],
       [
         "an id spares descendants",
         "tokenIdsOf(grant).map((id) => subjectScopedId(",

@@ -41,17 +41,6 @@ export default [
     [["a refresh token is an access token", 'if (token.kind === "refresh")', "if (false)"]],
   ),
   ...group(
-    "revoke",
-    ["issuer/revocations/revocation"],
-    [
-      [
-        "ancestors are not looked up",
-        "revocations.anyRevoked(ids, grant.lineage.generation)",
-        'revocations.anyRevoked([grant.id ?? ""], grant.lineage.generation)',
-      ],
-    ],
-  ),
-  ...group(
     "manage",
     ["issuer/authorization/manage"],
     [
@@ -102,11 +91,6 @@ export default [
     ],
   ),
   ...group(
-    "by name",
-    ["issuer/tokens/revoke-by-name"],
-    [["named ids are passed over", "revocations.lacksScopedIds?.(grant.subject)", "true"]],
-  ),
-  ...group(
     "credentials",
     ["issuer/authentication/credentials"],
     [["requireApiKeyWithPassword is ignored", "issuer.settings.requireApiKeyWithPassword"]],
@@ -138,7 +122,7 @@ export default [
     "providers",
     ["issuer/authentication/identity-providers"],
     [
-      ["a workload that ends during the download logs in", "await isRevoked(issuer, own)"],
+      ["a workload that ends during the download logs in", "await issuer.revocations.isRevoked(own)"],
       ["discovery names any issuer", "found.issuer !== issuer"],
       ["discovery names loopback", "isLoopback(url) && !isLoopback(home)"],
       ["tokenFile goes to another host", "{ ...options, tokenFile: undefined }", "options"],
@@ -177,11 +161,6 @@ export default [
       ["an unverified address passes", "addressRefusal(people, claims);", "undefined;"],
       ["claims are not compared", "if (mismatch) return noMembership(mismatch);", ""],
     ],
-  ),
-  ...group(
-    "generations",
-    ["issuer/revocations/generations"],
-    [["a token is in no group", "[...idsOf(grant), ...groupIdsOf(grant.subject)]", "idsOf(grant)"]],
   ),
   ...group(
     "addresses",

@@ -93,11 +93,11 @@ export default [
     "authority",
     ["issuer/authorization/authority"],
     [
-      ["a revoked caller gets a signed token", "await isRevoked(issuer, parent)"],
+      ["a revoked caller gets a signed token", "await issuer.revocations.isRevoked(parent)"],
       [
         "a caller revoked by id gets a signed token",
-        "isRevoked(issuer, parent)",
-        "isRevoked(issuer, { ...parent, id: undefined })",
+        "issuer.revocations.isRevoked(parent)",
+        "issuer.revocations.isRevoked({ ...parent, id: undefined })",
       ],
       ["a pair is made under a dead key", "actingAs(issuer, { grant: caller.grant })", "issuer"],
     ],
@@ -212,8 +212,27 @@ export default [
     "state",
     ["issuer/tokens/state"],
     [
-      ["a revoked token is live", 'if (await isRevoked(issuer, token)) return "revoked";', ""],
+      ["a revoked token is live", 'if (await issuer.revocations.isRevoked(token)) return "revoked";', ""],
       ["a forgotten token merely expired", "secondsPastExpiry < REMEMBERED_FOR", "true"],
+    ],
+  ),
+  ...group(
+    "views",
+    ["issuer/revocations/mirror"],
+    [
+      [
+        "ancestors are not looked up",
+        "idsOf(grant).some((id) => this.ids.has(id))",
+        "this.ids.has(grant.id)",
+      ],
+      [
+        "named ids are passed over",
+        "named !== undefined && scopedIdsOf(grant)",
+        "false && scopedIdsOf(grant)",
+      ],
+      ["a token is in no group", "this.#revokesGroup(id, grant.lineage.generation)"],
+      ["a look-up passes over named ids", ", ...scopedIdsOf(grant)]", "]"],
+      ["a look-up passes over groups", "...idsOf(grant), ...groupIdsOf(grant.subject),", "...idsOf(grant),"],
     ],
   ),
   ...group(
