@@ -5,7 +5,6 @@ import { readCredentials } from "../../issuer/authentication/credentials.js";
 import { principalOf } from "../../issuer/authentication/principal.js";
 import { refusalOf } from "../../issuer/authentication/token-checks.js";
 import { spendUse } from "../../issuer/authorization/authorize.js";
-import { assertAdmitted } from "../../issuer/authorization/organizations.js";
 import type { Issuer } from "../../issuer/issuer.js";
 import { apiTokenFor } from "../../issuer/tokens/mint.js";
 import type { Checker } from "../checker.js";
@@ -17,7 +16,6 @@ export function localChecker(issuer: Issuer, checkpoint: Checkpoint): Checker {
 
   return async (headers, origin, request, visit) => {
     const caller = await authenticate(issuer, readCredentials(headers), origin, checkpoint);
-    assertAdmitted(caller, checkpoint);
     const { grant } = caller;
     if (request) {
       const { allowed, reason } = decide(grant.rule, request, policy);

@@ -8,7 +8,6 @@ import { NEVER } from "../../access/time.js";
 import type { Caller } from "../../issuer/authentication/caller.js";
 import { principalOf, principalSchema } from "../../issuer/authentication/principal.js";
 import { spendUse } from "../../issuer/authorization/authorize.js";
-import { assertAdmitted } from "../../issuer/authorization/organizations.js";
 import type { Issuer } from "../../issuer/issuer.js";
 import { invalid } from "../../support/errors.js";
 import { fields, validate, via } from "../../support/schema.js";
@@ -89,8 +88,8 @@ export const guardRoutes: readonly Route[] = [
       const caller = await call.authenticate(call.credentials(), {
         audience: body.audience ?? undefined,
         requireAudience: body.requireAudience ?? undefined,
+        organizations: body.organizations ?? undefined,
       });
-      assertAdmitted(caller, { organizations: body.organizations ?? undefined });
       const { ambiguousPaths, extraMethods } = issuer.settings;
       const paths = { ambiguousPaths, extraMethods };
       const decision = request ? decide(caller.grant.rule, request, paths) : AUTHENTICATED;

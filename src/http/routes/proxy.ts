@@ -10,7 +10,6 @@ import { withoutQuery } from "../../access/path.js";
 import { involving } from "../../issuer/audit.js";
 import type { Caller } from "../../issuer/authentication/caller.js";
 import { judge } from "../../issuer/authorization/authorize.js";
-import { assertAdmitted } from "../../issuer/authorization/organizations.js";
 import type { Issuer } from "../../issuer/issuer.js";
 import { requestEvents } from "../../issuer/request-log.js";
 import { withErrorPrefix } from "../../support/errors.js";
@@ -97,7 +96,6 @@ async function judgeProxied(call: BareCall, request: AccessRequest, checkpoint: 
   const { settings } = issuer;
   if (settings.allowPreflight && passesAsPreflight(request, call.incoming, settings)) return admitted();
   const caller = await call.authenticate(call.credentials(), checkpoint);
-  assertAdmitted(caller, checkpoint);
   const { allowed, reason } = await judge(issuer, caller, request, settings);
   if (!allowed) throw denied(reason);
   if (settings.logRequests) logAllowed(issuer, caller, request);

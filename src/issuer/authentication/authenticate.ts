@@ -1,7 +1,7 @@
 // The one way in. Every route, proxy check and local guard turns a request into a Caller here.
 
 import { type Address, parseNetwork } from "../../access/address.js";
-import { audienceRefusal, type Checkpoint } from "../../access/audience.js";
+import { audienceRefusal, type Checkpoint, organizationRefusal } from "../../access/audience.js";
 import type { Bindings } from "../../access/bindings/definitions.js";
 import { bindingsOf } from "../../access/bindings/enforce.js";
 import { type Grant, lineageOf } from "../../access/grant.js";
@@ -140,6 +140,8 @@ function assertAdmitted(grant: Grant, checkpoint: Checkpoint): void {
   assertBindingsMet(grant, "atService", checkpoint);
   const missing = !grant.bindings.audience && audienceRefusal(undefined, checkpoint);
   if (missing) throw refusalOf(grant, "wrong_audience", missing);
+  const stranger = organizationRefusal(grant.subject, checkpoint);
+  if (stranger) throw refusalOf(grant, "denied", stranger);
 }
 
 /** Whoever checks for another service names a `checkpoint`. Taper's own routes have none, and go by `manage`. */

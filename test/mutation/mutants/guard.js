@@ -70,8 +70,8 @@ export default [
     [
       [
         "a local guard does not ask",
-        "assertAdmitted(caller, checkpoint); const { grant }",
-        "const { grant }",
+        "readCredentials(headers), origin, checkpoint)",
+        "readCredentials(headers), origin, { ...checkpoint, organizations: undefined })",
       ],
       ["an older Taper is believed", "stranger !== undefined"],
     ],

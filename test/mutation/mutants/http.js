@@ -161,8 +161,8 @@ export default [
     [
       [
         "a proxy check does not ask",
-        "assertAdmitted(caller, checkpoint); const { allowed",
-        "const { allowed",
+        "call.credentials(), checkpoint)",
+        "call.credentials(), { ...checkpoint, organizations: undefined })",
       ],
     ],
   ),
