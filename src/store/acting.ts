@@ -1,7 +1,7 @@
 // A write that is made on someone's authority commits only while that authority stands.
 
 import { type RawBuilder, sql } from "kysely";
-import type { Database, Driver, Statement } from "./database.js";
+import type { Database, Statement } from "./database.js";
 import { failingIf } from "./precondition.js";
 import { type Store, tablesOn } from "./store.js";
 import type { Account } from "./user-record.js";
@@ -36,8 +36,7 @@ function hasEnded(db: Database, { ids, generation, account }: Authority): RawBui
  * statement of a batch has given a row: the request has then taken effect, and its next steps may well revoke its own
  * caller. A batch that gives none has lost a race, so the next attempt is checked again.
  */
-export function actingStore(store: Store, authority: Authority): Store {
-  const { db } = store;
+export function actingStore({ db }: Store, authority: Authority): Store {
   const { driver } = db;
   let tookEffect = false;
 
@@ -54,11 +53,8 @@ export function actingStore(store: Store, authority: Authority): Store {
     }
   }
 
-  const acting: Driver = {
-    dialect: driver.dialect,
-    read: (statement, kind) => driver.read(statement, kind),
-    first: driver.first?.bind(driver),
-    close: () => driver.close(),
+  return tablesOn({
+    ...driver,
     async write(statement) {
       if (tookEffect) return driver.write(statement);
       return (await checked([statement], true))[0] ?? [];
@@ -68,6 +64,5 @@ export function actingStore(store: Store, authority: Authority): Store {
       tookEffect ||= (rows.at(-1)?.length ?? 0) > 0;
       return rows;
     },
-  };
-  return tablesOn(acting);
+  });
 }

@@ -27,6 +27,7 @@ export interface Statement {
  */
 export type ReadKind = "lookup" | "scan" | "poll";
 
+/** A plain object, so that a copy with other `write` and `batch` can add a check to each write, as acting.ts does. */
 export interface Driver {
   readonly dialect: "sqlite" | "postgres";
   read(statement: Statement, kind: ReadKind): Promise<unknown[]>;

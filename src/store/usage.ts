@@ -58,10 +58,7 @@ export function storeWithin({ db }: Store, organization: string, quotas: readonl
   }
 
   return tablesOn({
-    dialect: driver.dialect,
-    read: (statement, kind) => driver.read(statement, kind),
-    first: driver.first?.bind(driver),
-    close: () => driver.close(),
+    ...driver,
     write: async (statement) => (await batch([statement], true))[0] ?? [],
     batch,
   });
