@@ -47,8 +47,8 @@ export function actingStore({ db }: Store, authority: Authority): Store {
       return (await driver.batch([failingIf(db, ended).compile(), ...statements], exclusive)).slice(1);
     } catch (error) {
       const isCause = await db
-        .first(db.rawSelect(sql`select 1 as ended where ${ended}`))
-        .catch(() => undefined);
+        .findsAny(db.rawSelect(sql`select 1 as ended where ${ended}`))
+        .catch(() => false);
       throw isCause ? authority.refusal() : error;
     }
   }

@@ -104,7 +104,7 @@ export class ApiKeyTable extends RecordTable<"apiKeys", ApiKey> {
       folded: foldedOf(key),
       ...toColumns(key),
     };
-    return (await this.db.exclusiveBatch([...formatFor(this.db, row), this.inserting(row)])).length > 0;
+    return this.db.batchChangesAny([...formatFor(this.db, row), this.inserting(row)]);
   }
 
   /**
@@ -131,7 +131,7 @@ export class ApiKeyTable extends RecordTable<"apiKeys", ApiKey> {
         where organization = ${before.organization} and kind = 'apiKeys' and ${applies}`),
     ];
     const endingOwnTokens = difference === "rule" ? revokingGroup(db, keySubjectOf(before), applies) : [];
-    const changed = await db.exclusiveBatch([
+    const changed = await db.batchChangesAny([
       ...formatFor(db, columns),
       ...(needsNewId ? endingOldId : endingOwnTokens),
       db.build
@@ -140,7 +140,7 @@ export class ApiKeyTable extends RecordTable<"apiKeys", ApiKey> {
         .where(unchanged)
         .returning("id"),
     ]);
-    if (changed.length === 0) return undefined;
+    if (!changed) return undefined;
     if (needsNewId) {
       const endingBatch = endingPairs(db, { keyId: sql.val(before.id) }, 0, BATCH);
       while ((await db.exclusiveBatch(endingBatch)).length === BATCH) await letOtherWritersIn();
@@ -172,11 +172,8 @@ export class ApiKeyTable extends RecordTable<"apiKeys", ApiKey> {
     return { ...toKey(row), secretEndsAt: endsAt, generation, outdatedBy };
   }
 
-  async has(id: string): Promise<boolean> {
-    return (
-      (await this.db.first(this.db.build.selectFrom("apiKeys").select("id").where("id", "=", id))) !==
-      undefined
-    );
+  has(id: string): Promise<boolean> {
+    return this.db.findsAny(this.db.build.selectFrom("apiKeys").select("id").where("id", "=", id));
   }
 
   /** The secret that it replaces works until `oldEndsAt`, and any before that no longer. False when the key has gone. */
@@ -188,7 +185,7 @@ export class ApiKeyTable extends RecordTable<"apiKeys", ApiKey> {
         .insertInto("retiredSecrets")
         .columns(["folded", "hash", "endsAt"])
         .expression(current.select(["folded", "hash", sql.lit(endsAt).as("endsAt")]));
-    const changed = await this.db.exclusiveBatch([
+    return this.db.batchChangesAny([
       markingFormat2(this.db),
       ...revokingGroups(
         this.db,
@@ -198,7 +195,6 @@ export class ApiKeyTable extends RecordTable<"apiKeys", ApiKey> {
       ...(oldEndsAt === undefined ? [] : [keeping(oldEndsAt)]),
       build.updateTable("apiKeys").set({ hash }).where("id", "=", key.id).returning("id"),
     ]);
-    return changed.length > 0;
   }
 
   /** Removes the key and ends every token obtained with it. Gives its id, or undefined when there is no such key. */

@@ -50,7 +50,7 @@ async function* pagesOf(db: Database, table: keyof typeof KEY_BY_TABLE): AsyncGe
 
 export async function isEmpty(db: Database): Promise<boolean> {
   for (const table of TABLES) {
-    if (await db.first(db.rawSelect(sql`select 1 from ${sql.table(table)} limit 1`))) return false;
+    if (await db.findsAny(db.rawSelect(sql`select 1 from ${sql.table(table)} limit 1`))) return false;
   }
   return true;
 }

@@ -89,6 +89,10 @@ export class Database {
     return row.catch(unavailable) as Promise<Row | undefined>;
   }
 
+  async findsAny(query: Select): Promise<boolean> {
+    return (await this.first(query)) !== undefined;
+  }
+
   /** Gives the rows of the statement's `returning` clause. */
   write<Row>(query: Query<Row>): Promise<Row[]> {
     return this.driver.write(query.compile()).catch(unavailable) as Promise<Row[]>;
@@ -110,6 +114,11 @@ export class Database {
    */
   async exclusiveBatch<Row>(queries: readonly [...Query[], Query<Row>]): Promise<Row[]> {
     return (await this.#batch(queries, true)).at(-1) as Row[];
+  }
+
+  /** `exclusiveBatch`, telling whether the last query gave a row. That is how a guarded change says that it took effect. */
+  async batchChangesAny(queries: readonly [...Query[], Query]): Promise<boolean> {
+    return (await this.exclusiveBatch(queries)).length > 0;
   }
 
   #read<Row>(statement: Statement, kind: ReadKind): Promise<Row[]> {

@@ -50,14 +50,13 @@ export async function endAllTokens(db: Database, organization: string | undefine
   const pairs = pairsMatching({ organization });
   // The old way is right in every format, so it does no harm if the format rises meanwhile.
   const byGeneration = (await formatOf(db)) >= 3;
-  return revokeAndDrain(db, [pairs], async () => {
-    const found = await db.exclusiveBatch([
+  return revokeAndDrain(db, [pairs], () =>
+    db.batchChangesAny([
       ...(byGeneration
         ? revokingGroup(db, groupIdOf(organization), exists)
         : replacingEveryId(db, organization)),
       removingBatch(db, pairs),
       db.raw(sql`select 1 as found where ${exists}`),
-    ]);
-    return found.length > 0;
-  });
+    ]),
+  );
 }

@@ -104,7 +104,7 @@ export class RevocationTable {
     const query = sql`select 1 as found
       where (select count(*) from (${namedIdsOf(subject, MOST_NAMED)}) as named) = ${sql.lit(MOST_NAMED)}
       or exists (select 1 from usage where ${namedUsageOf(subject)} and count >= ${mostInOrganization})`;
-    return (await this.#db.first(this.#db.rawSelect(query))) !== undefined;
+    return this.#db.findsAny(this.#db.rawSelect(query));
   }
 
   /** Revokes all of a subject's tokens, in place of those that were named. Only for a store of format 3. */

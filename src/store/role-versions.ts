@@ -38,7 +38,7 @@ export async function changeIfCurrent(
       conflict.column("organization").doUpdateSet({ [counter]: sql`${sql.id("roleVersions", counter)} + 1` }),
     );
   try {
-    return (await db.exclusiveBatch([...checks, advance, ...queries])).length > 0;
+    return await db.batchChangesAny([...checks, advance, ...queries]);
   } catch (error) {
     const current = await roleVersionOf(db, organization);
     if (watched.some((name) => current[name] !== expected[name])) return false;

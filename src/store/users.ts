@@ -181,10 +181,9 @@ export class UserTable extends RecordTable<"users", UserRecord> implements UserD
     current: Condition,
     changes: readonly [...Query[], Query],
   ): Promise<boolean> {
-    return revokeAndDrain(this.db, holdingsOf(user), async () => {
-      const changed = await this.db.exclusiveBatch([...this.#endingTokens(user, current), ...changes]);
-      return changed.length > 0;
-    });
+    return revokeAndDrain(this.db, holdingsOf(user), () =>
+      this.db.batchChangesAny([...this.#endingTokens(user, current), ...changes]),
+    );
   }
 
   /** Runs `changes`, and tells whether they stored `user`. `expected` comes with any change that was judged by roles. */
@@ -203,9 +202,7 @@ export class UserTable extends RecordTable<"users", UserRecord> implements UserD
       ),
     );
     const queries = [...changes, this.#leavingRoles(user, written), ...joining, stored] as const;
-    return expected
-      ? changeIfCurrent(db, expected, "members", queries)
-      : (await db.exclusiveBatch(queries)).length > 0;
+    return expected ? changeIfCurrent(db, expected, "members", queries) : db.batchChangesAny(queries);
   }
 
   #leavingRoles(user: QualifiedName, current: Condition): Query {

@@ -21,11 +21,8 @@ export class ProviderKeyTable {
     return this.#db.all(query.where(this.#db.among("provider", providers)));
   }
 
-  async any(): Promise<boolean> {
-    return (
-      (await this.#db.first(this.#db.build.selectFrom("providerKeys").select("provider").limit(1))) !==
-      undefined
-    );
+  any(): Promise<boolean> {
+    return this.#db.findsAny(this.#db.build.selectFrom("providerKeys").select("provider").limit(1));
   }
 
   /** Gives the providers that had one. */

@@ -109,7 +109,7 @@ export class ServiceTokenTable {
   async removeHeldBy(consumer: QualifiedName): Promise<boolean> {
     const db = this.#db;
     const held = serviceTokensHeldBy(consumer);
-    if (!(await db.first(db.rawSelect(sql`select 1 from "serviceTokens" where ${held.where} limit 1`))))
+    if (!(await db.findsAny(db.rawSelect(sql`select 1 from "serviceTokens" where ${held.where} limit 1`))))
       return false;
     return revokeAndDrain(db, [held], async () => {
       await db.exclusiveBatch([removingBatch(db, held)]);
