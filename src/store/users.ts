@@ -72,23 +72,23 @@ export class UserTable extends RecordTable<"users", UserRecord> implements UserD
     return (await this.standingOf(user))?.credentialId;
   }
 
-  override async find(user: QualifiedName): Promise<User | undefined> {
-    const row = await this.db.first(this.#withGeneration().where(match(user)));
-    return row && (await this.#joined([row]))[0];
+  override find(user: QualifiedName): Promise<User | undefined> {
+    return this.#findOne(match(user));
   }
 
-  async findPerson(organization: string, person: Person): Promise<User | undefined> {
-    const query = this.#withGeneration().where((eb) =>
-      eb.and({ organization, person: encodePerson(person) }),
-    );
-    const row = await this.db.first(query);
-    return row && (await this.#joined([row]))[0];
+  findPerson(organization: string, person: Person): Promise<User | undefined> {
+    return this.#findOne(sql`organization = ${organization} and person = ${encodePerson(person)}`);
   }
 
   async findMany(users: readonly QualifiedName[]): Promise<Map<string, User>> {
     const folded = [...new Set(users.map(foldedOf))];
     const query = this.#withGeneration().where(this.db.among("folded", folded));
     return new Map((await this.#joined(await this.db.all(query))).map((user) => [subjectOf(user), user]));
+  }
+
+  async #findOne(condition: Condition): Promise<User | undefined> {
+    const row = await this.db.first(this.#withGeneration().where(condition));
+    return row && (await this.#joined([row]))[0];
   }
 
   #withGeneration(): SelectQueryBuilder<Tables, "users", UserRow & Standing> {
