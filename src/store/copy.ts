@@ -2,7 +2,7 @@ import { sql } from "kysely";
 import type { Database, Statement } from "./database.js";
 import { formatOf, raisingFormat } from "./formats.js";
 import { NAMED_USAGE, numberedRevocations } from "./revocations.js";
-import type { Tables } from "./tables.js";
+import { RECORD_TABLES, type Tables } from "./tables.js";
 
 /** Typed so that a new table cannot be forgotten here. */
 const KEY_BY_TABLE: Record<Exclude<keyof Tables, "schemaVersions">, readonly string[]> = {
@@ -24,15 +24,14 @@ const KEY_BY_TABLE: Record<Exclude<keyof Tables, "schemaVersions">, readonly str
 };
 
 const TABLES = Object.keys(KEY_BY_TABLE) as (keyof typeof KEY_BY_TABLE)[];
-/** Their rows hold rules, and so may have 130 KB each. Other rows have well under 1 KB. */
-const WITH_RULES: readonly string[] = ["users", "roles", "apiKeys", "workloads"];
 
 type Row = Record<string, unknown>;
 
 async function* pagesOf(db: Database, table: keyof typeof KEY_BY_TABLE): AsyncGenerator<Row[]> {
   const columns = KEY_BY_TABLE[table];
   const key = sql.join(columns.map((column) => sql.id(column)));
-  const limit = WITH_RULES.includes(table) ? 100 : 5000;
+  // A record can be large. Other rows have well under 1 KB.
+  const limit = RECORD_TABLES.some((name) => name === table) ? 100 : 5000;
   const source =
     table === "revocations"
       ? sql`(select seq, id, "expiresAt", generation from ${numberedRevocations(db)}) as rows_in_order`

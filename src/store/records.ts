@@ -3,7 +3,7 @@
 import { type RawBuilder, sql } from "kysely";
 import { type QualifiedName, subjectOf } from "../access/names.js";
 import type { Database, Query, Select } from "./database.js";
-import type { Tables } from "./tables.js";
+import type { RecordTableName, Tables } from "./tables.js";
 
 /** Of one page. A record may have a rule of 130 KB. */
 const MOST_BYTES = 1024 * 1024;
@@ -36,6 +36,11 @@ export function foldedOf(name: QualifiedName): string {
   return subjectOf(name).toLowerCase();
 }
 
+/** Matches the records with any of `names`, in whatever case. */
+export function namedAny(db: Database, names: readonly QualifiedName[]): RawBuilder<boolean> {
+  return db.among("folded", [...new Set(names.map(foldedOf))]);
+}
+
 /** How many of the records with these sizes fit in a page: one at least. */
 function countThatFits(sizes: readonly number[], limit: number): number {
   let [count, total] = [0, 0];
@@ -47,9 +52,7 @@ function countThatFits(sizes: readonly number[], limit: number): number {
   return count;
 }
 
-type TableName = "users" | "roles" | "apiKeys" | "workloads";
-
-export abstract class RecordTable<Table extends TableName, Item> implements Directory<Item> {
+export abstract class RecordTable<Table extends RecordTableName, Item> implements Directory<Item> {
   protected readonly db: Database;
   protected abstract readonly table: Table;
   /** The columns that can be large. */
@@ -85,7 +88,9 @@ export abstract class RecordTable<Table extends TableName, Item> implements Dire
 
   /** Gives no row when the name is taken, in any case. */
   protected inserting(row: Tables[Table]): Query {
-    const insert = this.db.build.insertInto<TableName>(this.table).values(row as Tables[TableName]);
+    const insert = this.db.build
+      .insertInto<RecordTableName>(this.table)
+      .values(row as Tables[RecordTableName]);
     return insert.onConflict((conflict) => conflict.doNothing()).returning("name");
   }
 

@@ -3,7 +3,7 @@ import { type QualifiedName, subjectOf } from "../access/names.js";
 import type { Role } from "../access/roles.js";
 import { type Rows, removingBatch, revokeAndDrain } from "./drain.js";
 import { revokingGroups, USER_SUBJECT } from "./generations.js";
-import { foldedOf, named, RecordTable } from "./records.js";
+import { foldedOf, named, namedAny, RecordTable } from "./records.js";
 import { freshId } from "./renewal.js";
 import { changeIfCurrent, type ExpectedVersion, roleVersionOf } from "./role-versions.js";
 import type { RoleRow, RoleVersionRow, UserRow } from "./tables.js";
@@ -36,8 +36,7 @@ export class RoleTable extends RecordTable<"roles", Role> {
   /** By `<org>/<name>`. */
   async findMany(names: readonly QualifiedName[]): Promise<Map<string, Role>> {
     if (names.length === 0) return new Map();
-    const folded = [...new Set(names.map(foldedOf))];
-    const query = this.db.build.selectFrom("roles").selectAll().where(this.db.among("folded", folded));
+    const query = this.db.build.selectFrom("roles").selectAll().where(namedAny(this.db, names));
     return new Map((await this.db.all(query)).map((row) => [subjectOf(row), toRole(row)]));
   }
 

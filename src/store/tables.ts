@@ -144,6 +144,11 @@ export interface UsageRow {
   deleted: number;
 }
 
+/** The tables of what managers create and name. A row of these has a rule, and so may take 130 KB. */
+export const RECORD_TABLES = ["users", "roles", "apiKeys", "workloads"] as const;
+
+export type RecordTableName = (typeof RECORD_TABLES)[number];
+
 type Numbered<Row> = Row & { seq: Generated<number> };
 
 export interface Tables {

@@ -4,8 +4,9 @@ import { type RawBuilder, sql } from "kysely";
 import type { Database, Statement } from "./database.js";
 import { failingIf } from "./precondition.js";
 import { type Store, tablesOn } from "./store.js";
+import { RECORD_TABLES } from "./tables.js";
 
-const RECORDS = ["users", "roles", "apiKeys", "workloads", "providerKeys"];
+const RECORDS = [...RECORD_TABLES, "providerKeys"];
 
 const MEASURES = {
   records: { column: "count", tables: RECORDS },

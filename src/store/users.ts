@@ -5,7 +5,7 @@ import { type Database, precompiled, type Query, type Select } from "./database.
 import { type Rows, removingBatch, revokeAndDrain } from "./drain.js";
 import { CURRENT_GENERATION, revokingGroups, USER_SUBJECT } from "./generations.js";
 import { pairsMatching } from "./pairs.js";
-import { foldedOf, named, RecordTable } from "./records.js";
+import { named, namedAny, RecordTable } from "./records.js";
 import { formatFor } from "./restrictions.js";
 import { changeIfCurrent, type ExpectedVersion } from "./role-versions.js";
 import { RoleTable } from "./roles.js";
@@ -81,8 +81,7 @@ export class UserTable extends RecordTable<"users", UserRecord> implements UserD
   }
 
   async findMany(users: readonly QualifiedName[]): Promise<Map<string, User>> {
-    const folded = [...new Set(users.map(foldedOf))];
-    const query = this.#withGeneration().where(this.db.among("folded", folded));
+    const query = this.#withGeneration().where(namedAny(this.db, users));
     return new Map((await this.#joined(await this.db.all(query))).map((user) => [subjectOf(user), user]));
   }
 

@@ -96,6 +96,6 @@ export class WorkloadTable extends RecordTable<"workloads", Workload> {
       .selectFrom("workloads")
       .select(["credentialId", sql`cast(${workloadSubjectOf(name)} as text)`.as("groupId")])
       .where(named(name));
-    return (await this.db.exclusiveBatch([...revokingGroups(this.db, current), change])).length > 0;
+    return this.db.batchChangesAny([...revokingGroups(this.db, current), change]);
   }
 }
