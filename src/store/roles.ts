@@ -6,7 +6,7 @@ import { revokingGroups, USER_SUBJECT } from "./generations.js";
 import { foldedOf, named, namedAny, RecordTable } from "./records.js";
 import { freshId } from "./renewal.js";
 import { changeIfCurrent, type ExpectedVersion, roleVersionOf } from "./role-versions.js";
-import type { RoleRow, RoleVersionRow, UserRow } from "./tables.js";
+import type { RoleMemberRow, RoleRow, RoleVersionRow, UserRow } from "./tables.js";
 
 /** A role as it was read before a change. A comment that is left out is free to have changed since. */
 export type ExpectedRole = Omit<Role, "comment"> & { readonly comment?: string | undefined };
@@ -14,6 +14,10 @@ export type ExpectedRole = Omit<Role, "comment"> & { readonly comment?: string |
 function matching({ accessRule, comment, ...name }: ExpectedRole): RawBuilder<boolean> {
   const sameComment = comment === undefined ? sql`true` : sql`comment = ${comment}`;
   return sql`${named(name)} and "accessRule" = ${JSON.stringify(accessRule)} and ${sameComment}`;
+}
+
+function membersOf({ organization, name }: QualifiedName): RawBuilder<unknown> {
+  return sql`select member from "roleMembers" where organization = ${organization} and role = ${name}`;
 }
 
 function toRow(role: Role): RoleRow {
@@ -40,17 +44,13 @@ export class RoleTable extends RecordTable<"roles", Role> {
     return new Map((await this.db.all(query)).map((row) => [subjectOf(row), toRole(row)]));
   }
 
-  async members(
-    { organization, name }: QualifiedName,
-    after: string,
-    limit: number,
-  ): Promise<QualifiedName[]> {
-    const members = this.db.build.selectFrom("roleMembers").select(["organization", "member as name"]);
-    const ofRole = members.where((eb) => eb.and({ organization, role: name }));
-    return this.db.all(ofRole.where("member", ">", after).orderBy("member").limit(limit));
+  /** The name that sorts first. Undefined for a role that nobody has. */
+  async firstMember(role: QualifiedName): Promise<string | undefined> {
+    const query = sql<RoleMemberRow>`${membersOf(role)} order by member limit 1`;
+    return (await this.db.first(this.db.rawSelect(query)))?.member;
   }
 
-  /** The same page as `members`, each with the version of their record. */
+  /** A page of the role's members, in the order of their names, each with the version of their record. */
   memberVersions(
     { organization, name }: QualifiedName,
     after: string,
@@ -87,9 +87,9 @@ export class RoleTable extends RecordTable<"roles", Role> {
    */
   replace(role: Role, replaced: ExpectedRole, expected?: ExpectedVersion): Promise<boolean> {
     const db = this.db;
-    const { organization, name } = role;
+    const { organization } = role;
     const applies = sql`exists (select 1 from roles where ${matching(replaced)})`;
-    const members = sql`(select member from "roleMembers" where organization = ${organization} and role = ${name})`;
+    const members = sql`(${membersOf(role)})`;
     const theirs = sql`organization = ${organization} and name in ${members} and ${applies}`;
     const pairs: Rows = {
       table: "pairs",
@@ -111,10 +111,12 @@ export class RoleTable extends RecordTable<"roles", Role> {
   }
 
   /** False when the role is gone or has a member, or is no longer as `expected` if that is given. */
-  remove({ organization, name }: QualifiedName, expected?: ExpectedRole): Promise<boolean> {
-    const chosen = expected ? matching(expected) : named({ organization, name });
-    const unused = sql<boolean>`not exists (select 1 from "roleMembers" where organization = ${organization} and role = ${name})`;
+  remove(role: QualifiedName, expected?: ExpectedRole): Promise<boolean> {
+    const chosen = expected ? matching(expected) : named(role);
+    const unused = sql<boolean>`not exists (${membersOf(role)})`;
     const removal = this.db.build.deleteFrom("roles").where(chosen).where(unused);
-    return changeIfCurrent(this.db, { organization }, "rules", [removal.returning("name")]);
+    return changeIfCurrent(this.db, { organization: role.organization }, "rules", [
+      removal.returning("name"),
+    ]);
   }
 }

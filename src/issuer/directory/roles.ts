@@ -124,9 +124,9 @@ export async function deleteRole(issuer: Issuer, caller: Caller, name: Qualified
   await withRetries(keepsChanging(name), async (isFirst) => {
     const current = await getRecord(issuer, ROLES, name);
     await assertMayChangeRole(caller, current);
-    const [member] = await roles.members(name, "", 1);
+    const member = await roles.firstMember(name);
     if (member)
-      throw new TaperError("conflict", `the role ${subjectOf(name)} is in use, by ${member.name} at least`);
+      throw new TaperError("conflict", `the role ${subjectOf(name)} is in use, by ${member} at least`);
     // Once another change has got in first and the role has been judged again, no further one holds the deletion off.
     const expected = isFirst ? { ...current, comment: undefined } : undefined;
     const deletion = { what: "role_deleted", target: subjectOf(name) };
