@@ -32,14 +32,14 @@ export interface ApiKey extends QualifiedName, Restrictions {
 export interface FoundKey extends ApiKey {
   /** When that secret stops working, if it has been replaced. */
   readonly secretEndsAt: number | undefined;
-  /** The store's when the key was read. */
+  /** The store's generation when the key was read. */
   readonly generation: number;
   /** An instance may keep this record until one of these is revoked. */
   readonly outdatedBy: readonly string[];
 }
 
-// One of these is revoked at a rotation: the first before format 3. No token has either, so that ends nothing but
-// the copies of the key that instances keep.
+// A rotation revokes SECRETS_GROUP_ID, or SECRET_ID in a store before format 3. No token carries either id, so the
+// only effect is that instances drop their cached copies of the key.
 const SECRET_ID = sql<string>`'secret:' || substr("apiKeys".hash, 1, 32)`;
 const SECRETS_GROUP_ID = sql<string>`'secrets:' || "apiKeys".id`;
 

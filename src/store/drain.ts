@@ -11,7 +11,7 @@ export const BATCH = 2000;
 const PAUSE_MS = 30;
 
 /** Some rows of a table. An index must lead to them, in the order of `seq`. */
-export interface Rows {
+export interface RowSelection {
   readonly table: "pairs" | "serviceTokens";
   readonly where: RawBuilder<unknown>;
 }
@@ -23,7 +23,7 @@ export function letOtherWritersIn(): Promise<void> {
 /** Removes the newest batch of `rows`, which is usually all of them. It belongs in the write that revokes them. */
 export function removingBatch(
   db: Database,
-  { table, where }: Rows,
+  { table, where }: RowSelection,
   applies: RawBuilder<unknown> = sql`true`,
 ): Query {
   const newest = sql`select seq from ${sql.table(table)} where ${where} order by seq desc limit ${sql.lit(BATCH)}`;
@@ -33,7 +33,7 @@ export function removingBatch(
 /** The `seq` of the newest row. Undefined when there are no more than `count` rows. */
 async function newestIfMoreThan(
   db: Database,
-  { table, where }: Rows,
+  { table, where }: RowSelection,
   count: number,
 ): Promise<number | undefined> {
   const matches = sql`select seq from ${sql.table(table)} where ${where}`;
@@ -42,7 +42,7 @@ async function newestIfMoreThan(
   return (await db.first(db.rawSelect(newest)))?.seq;
 }
 
-async function drain(db: Database, rows: Rows): Promise<void> {
+async function drain(db: Database, rows: RowSelection): Promise<void> {
   while ((await newestIfMoreThan(db, rows, 0)) !== undefined) {
     await letOtherWritersIn();
     await db.exclusiveBatch([removingBatch(db, rows)]);
@@ -55,10 +55,10 @@ async function drain(db: Database, rows: Rows): Promise<void> {
  */
 export async function revokeAndDrain(
   db: Database,
-  selections: readonly Rows[],
+  selections: readonly RowSelection[],
   revoke: () => Promise<boolean>,
 ): Promise<boolean> {
-  const backlog: Rows[] = [];
+  const backlog: RowSelection[] = [];
   for (const rows of selections) {
     // Half a batch leaves room for the rows that arrive before `revoke` commits.
     const last = await newestIfMoreThan(db, rows, BATCH / 2);
@@ -74,6 +74,6 @@ export async function revokeAndDrain(
 }
 
 /** Whether `rows` are too many for one write. */
-export async function exceedBatch(db: Database, rows: Rows): Promise<boolean> {
+export async function exceedBatch(db: Database, rows: RowSelection): Promise<boolean> {
   return (await newestIfMoreThan(db, rows, BATCH)) !== undefined;
 }

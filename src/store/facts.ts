@@ -16,7 +16,7 @@ export class FactTable {
       ?.value;
   }
 
-  /** Gives the value that stands, which is another instance's if that one was first. */
+  /** Stores `value` unless the fact is set already. Gives what is stored, which may be another instance's value. */
   async settle(name: Fact, value: string): Promise<string> {
     const insert = this.#db.build.insertInto("facts").values({ name, value });
     await this.#db.write(insert.onConflict((conflict) => conflict.doNothing()));

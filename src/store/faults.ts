@@ -3,7 +3,7 @@
 import { messageOf, TaperError } from "../support/errors.js";
 
 /** Faults that stay until an operator acts. Each pattern sees `<code> <message>`; PgBouncer has one code for all. */
-const LASTING: readonly (readonly [RegExp, string])[] = [
+const PERMANENT: readonly (readonly [RegExp, string])[] = [
   [/^ENOTFOUND /, "its host name is unknown"],
   [/^(\w*CERT\w*|UNABLE_TO_VERIFY_LEAF_SIGNATURE|INVALID_CA) /, "its TLS certificate is not trusted"],
   [/^ERR_(SSL|OSSL)_|^undefined .*SSL connection/, "it does not offer the TLS that sslmode asks for"],
@@ -20,7 +20,7 @@ const LASTING: readonly (readonly [RegExp, string])[] = [
 ];
 
 /** Faults that may pass by themselves. */
-const PASSING: readonly (readonly [RegExp, string])[] = [
+const TRANSIENT: readonly (readonly [RegExp, string])[] = [
   [/^(SQLITE_(BUSY|LOCKED)\w*|55P03) /, "locked"],
   [/^(SQLITE_FULL|53100) /, "full"],
   [/^(OVERLOADED|57014) /, "busy"],
@@ -30,9 +30,10 @@ export function unavailable(cause: unknown): never {
   // A driver that refuses for a reason of its own has said why already.
   if (cause instanceof TaperError) throw cause;
   const fault = `${(cause as { code?: unknown } | undefined)?.code} ${messageOf(cause)}`;
-  const lookUp = (table: typeof LASTING): string | undefined => table.find(([sign]) => sign.test(fault))?.[1];
-  const lasting = lookUp(LASTING);
-  if (lasting) throw new TaperError("unavailable", `the store cannot be used: ${lasting}`, { cause });
-  const state = lookUp(PASSING) ?? "unavailable";
+  const lookUp = (table: typeof PERMANENT): string | undefined =>
+    table.find(([pattern]) => pattern.test(fault))?.[1];
+  const permanent = lookUp(PERMANENT);
+  if (permanent) throw new TaperError("unavailable", `the store cannot be used: ${permanent}`, { cause });
+  const state = lookUp(TRANSIENT) ?? "unavailable";
   throw new TaperError("unavailable", `the store is ${state}; try again shortly`, { cause, retryAfter: 1 });
 }

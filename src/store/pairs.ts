@@ -1,6 +1,6 @@
 import { type Expression, type RawBuilder, type SqlBool, sql } from "kysely";
 import type { Database, Query } from "./database.js";
-import type { Rows } from "./drain.js";
+import type { RowSelection } from "./drain.js";
 import { revokeSelected } from "./revocations.js";
 import type { PairRow } from "./tables.js";
 
@@ -13,7 +13,7 @@ export interface PairFilter {
   readonly userName?: string | undefined;
   /** Inclusive bounds. */
   readonly times?: readonly (readonly [PairTime, ">=" | "<=", number])[];
-  /** Places in the order of creation. */
+  /** Sequence numbers, as `list` gives them. */
   readonly seqs?: readonly number[];
 }
 
@@ -45,7 +45,7 @@ function matching({ times = [], seqs, ...equal }: PairFilter): RawBuilder<SqlBoo
   return sql`${sql.join([sql`true`, ...conditions], sql` and `)}`;
 }
 
-export function pairsMatching(filter: PairFilter): Rows {
+export function pairsMatching(filter: PairFilter): RowSelection {
   return { table: "pairs", where: matching(filter) };
 }
 

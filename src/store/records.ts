@@ -5,8 +5,8 @@ import { type QualifiedName, subjectOf } from "../access/names.js";
 import type { Database, Query, Select } from "./database.js";
 import type { RecordTableName, Tables } from "./tables.js";
 
-/** Of one page. A record may have a rule of 130 KB. */
-const MOST_BYTES = 1024 * 1024;
+/** A page is bounded by its size as well as by its count, since one record may have a rule of 130 KB. */
+const MOST_PAGE_BYTES = 1024 * 1024;
 
 export interface Page<Item> {
   readonly items: readonly Item[];
@@ -46,7 +46,7 @@ function countThatFits(sizes: readonly number[], limit: number): number {
   let [count, total] = [0, 0];
   for (const bytes of sizes.slice(0, limit)) {
     total += bytes;
-    if (total > MOST_BYTES && count > 0) break;
+    if (total > MOST_PAGE_BYTES && count > 0) break;
     count++;
   }
   return count;
@@ -86,7 +86,7 @@ export abstract class RecordTable<Table extends RecordTableName, Item> implement
     return { items: rows.map(this.toItem), more: count < sizes.length };
   }
 
-  /** Gives no row when the name is taken, in any case. */
+  /** Gives no row when the name is taken, even if only by one that differs in case. */
   protected inserting(row: Tables[Table]): Query {
     const insert = this.db.build
       .insertInto<RecordTableName>(this.table)
@@ -105,27 +105,27 @@ export abstract class RecordTable<Table extends RecordTableName, Item> implement
   }
 }
 
-/** A space sorts before every character of a name. */
-function placeOf({ organization, name }: QualifiedName): string {
+/** Sorts by organisation and then by name, as the store does, since a space comes before every character of a name. */
+function sortKeyOf({ organization, name }: QualifiedName): string {
   return `${organization} ${name}`;
 }
 
 /** The records of a setting. Of two with one name, the later counts. */
 export class StaticRecords<Item extends QualifiedName> implements Directory<Item> {
-  readonly #byPlace: ReadonlyMap<string, Item>;
+  readonly #bySortKey: ReadonlyMap<string, Item>;
 
   constructor(items: readonly Item[] = []) {
-    this.#byPlace = new Map(items.map((item) => [placeOf(item), item]));
+    this.#bySortKey = new Map(items.map((item) => [sortKeyOf(item), item]));
   }
 
   async find(name: QualifiedName): Promise<Item | undefined> {
-    return this.#byPlace.get(placeOf(name));
+    return this.#bySortKey.get(sortKeyOf(name));
   }
 
   async names({ organization, after }: Range, limit: number): Promise<Page<Item>> {
-    const start = placeOf({ ...after, organization: organization ?? after.organization });
-    const chosen = [...this.#byPlace]
-      .filter(([place, item]) => place > start && item.organization === (organization ?? item.organization))
+    const start = sortKeyOf({ ...after, organization: organization ?? after.organization });
+    const chosen = [...this.#bySortKey]
+      .filter(([key, item]) => key > start && item.organization === (organization ?? item.organization))
       .sort(([a], [b]) => (a < b ? -1 : 1));
     return { items: chosen.slice(0, limit).map(([, item]) => item), more: chosen.length > limit };
   }

@@ -17,8 +17,8 @@ const LINEAGE_HEADS = [
   { table: "workloads", column: "credentialId" },
 ] as const;
 
-/** A different random id in each row. */
-export function freshId(db: Database): RawBuilder<string> {
+/** For an update of many rows, each of which needs a new id of its own. */
+export function randomIdPerRow(db: Database): RawBuilder<string> {
   return db.driver.dialect === "postgres" ? sql`md5(${newId()} || folded)` : sql`lower(hex(randomblob(16)))`;
 }
 
@@ -29,19 +29,19 @@ function belongingTo(organization: string | undefined): RawBuilder<boolean> {
 /** The way before format 3: each id that heads a lineage is revoked for ever, and replaced by a new one. */
 function replacingEveryId(db: Database, organization: string | undefined): Query[] {
   const chosen = belongingTo(organization);
-  const renewals = LINEAGE_HEADS.flatMap(({ table, column }): Query[] => [
+  const replacements = LINEAGE_HEADS.flatMap(({ table, column }): Query[] => [
     revokeSelected(
       db,
       sql`select ${sql.id(column)}, ${sql.lit(NEVER)} from ${sql.table(table)} where ${chosen}`,
     ),
-    db.raw(sql`update ${sql.table(table)} set ${sql.id(column)} = ${freshId(db)} where ${chosen}`),
+    db.raw(sql`update ${sql.table(table)} set ${sql.id(column)} = ${randomIdPerRow(db)} where ${chosen}`),
   ]);
   // Other service tokens have one of those ids in their lineage. These may be for a name that is no user.
-  const heldUnbound = sql`delete from "serviceTokens" where "consumerOrganization" = ${organization} and organization <> ${organization}`;
-  return organization === undefined ? renewals : [...renewals, db.raw(heldUnbound)];
+  const removingUnboundTokens = sql`delete from "serviceTokens" where "consumerOrganization" = ${organization} and organization <> ${organization}`;
+  return organization === undefined ? replacements : [...replacements, db.raw(removingUnboundTokens)];
 }
 
-/** Of one organisation, or of all. False when it has no user, key or workload. */
+/** Without `organization`, it ends those of every one. False when there is no user, key or workload to end tokens of. */
 export async function endAllTokens(db: Database, organization: string | undefined): Promise<boolean> {
   const heads = LINEAGE_HEADS.map(
     ({ table }) => sql`exists (select 1 from ${sql.table(table)} where ${belongingTo(organization)})`,

@@ -1,10 +1,10 @@
 import { type RawBuilder, sql } from "kysely";
 import { type QualifiedName, subjectOf } from "../access/names.js";
 import type { Role } from "../access/roles.js";
-import { type Rows, removingBatch, revokeAndDrain } from "./drain.js";
+import { type RowSelection, removingBatch, revokeAndDrain } from "./drain.js";
 import { revokingGroups, USER_SUBJECT } from "./generations.js";
 import { foldedOf, named, namedAny, RecordTable } from "./records.js";
-import { freshId } from "./renewal.js";
+import { randomIdPerRow } from "./renewal.js";
 import { changeIfCurrent, type ExpectedVersion, roleVersionOf } from "./role-versions.js";
 import type { RoleMemberRow, RoleRow, RoleVersionRow, UserRow } from "./tables.js";
 
@@ -91,7 +91,7 @@ export class RoleTable extends RecordTable<"roles", Role> {
     const applies = sql`exists (select 1 from roles where ${matching(replaced)})`;
     const members = sql`(${membersOf(role)})`;
     const theirs = sql`organization = ${organization} and name in ${members} and ${applies}`;
-    const pairs: Rows = {
+    const pairs: RowSelection = {
       table: "pairs",
       where: sql`organization = ${organization} and "userName" in ${members}`,
     };
@@ -102,7 +102,7 @@ export class RoleTable extends RecordTable<"roles", Role> {
           sql`(select "credentialId", ${USER_SUBJECT} as "groupId" from users where ${theirs})`,
         ),
         db.raw(
-          sql`update users set "credentialId" = ${freshId(db)}, "resourceVersion" = ${freshId(db)} where ${theirs}`,
+          sql`update users set "credentialId" = ${randomIdPerRow(db)}, "resourceVersion" = ${randomIdPerRow(db)} where ${theirs}`,
         ),
         removingBatch(db, pairs, applies),
         db.build.updateTable("roles").set(toRow(role)).where(matching(replaced)).returning("name"),

@@ -6,7 +6,7 @@ import { numberedRevocations } from "./revocations.js";
 export const CLOCK_MARGIN = 3600;
 
 /** Rows in one statement. D1 answers nothing else while it runs one. */
-const BATCH = 5000;
+const ROWS_PER_DELETE = 5000;
 
 const EXPIRING = [
   { table: "pairs", key: "seq", end: "endsAt" },
@@ -24,22 +24,22 @@ function expiredKeys(
   limit: number,
 ): RawBuilder<unknown> {
   // Instances find their place in the revocations by the newest one, so it stays.
-  const sparing =
+  const exceptNewest =
     table === "revocations"
       ? sql`and id <> (select id from ${numberedRevocations(db)} order by seq desc limit 1)`
       : sql``;
-  return sql`select ${sql.id(key)} from ${sql.table(table)} where ${sql.id(end)} < ${now - CLOCK_MARGIN} ${sparing} limit ${limit}`;
+  return sql`select ${sql.id(key)} from ${sql.table(table)} where ${sql.id(end)} < ${now - CLOCK_MARGIN} ${exceptNewest} limit ${limit}`;
 }
 
 /**
- * Removes expired rows in at most `queries` queries, and tells whether any are left. One query counts, so that the
- * rest are spent only where there is work, and return no rows. The tables take schedule.
+ * Removes expired rows in at most `queries` queries, and tells whether any are left. The first query counts the expired
+ * rows, so that the rest are spent only where there is work. Those go round the tables, one batch for each at a time.
  */
 export async function sweepWithin(
   db: Database,
   now: number,
   queries: number,
-  batch = BATCH,
+  batch = ROWS_PER_DELETE,
 ): Promise<boolean> {
   const counts = EXPIRING.map(
     (expiring) =>

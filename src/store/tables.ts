@@ -57,7 +57,7 @@ export interface ApiKeyRow {
 
 /** The secret that an API key had before its last rotation. */
 export interface RetiredSecretRow {
-  /** The key's. */
+  /** The `folded` name of the key. */
   folded: string;
   hash: string;
   endsAt: number;
@@ -120,7 +120,7 @@ export interface ProviderKeyRow {
 
 export interface CounterRow {
   id: string;
-  /** Null for that of a service token, which is counted itself. */
+  /** Whose quota it counts against. Null for a service token's counter, since the token's own row is counted. */
   organization?: string | null;
   usesLeft: number;
   expiresAt: number;

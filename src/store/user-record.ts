@@ -33,9 +33,9 @@ export interface UserRecord extends QualifiedName, Restrictions {
 }
 
 export interface User extends UserRecord {
-  /** Their own joined with their roles'. */
+  /** Their own rule, joined with those of their roles. */
   readonly accessRule: AccessRule;
-  /** The store's when the user was read. */
+  /** The store's generation when the user was read. */
   readonly generation?: number | undefined;
 }
 

@@ -2,7 +2,7 @@ import { type RawBuilder, type SelectQueryBuilder, type SqlBool, sql } from "kys
 import { type QualifiedName, subjectOf } from "../access/names.js";
 import { serviceTokensHeldBy } from "./arrowhead/service-tokens.js";
 import { type Database, precompiled, type Query, type Select } from "./database.js";
-import { type Rows, removingBatch, revokeAndDrain } from "./drain.js";
+import { type RowSelection, removingBatch, revokeAndDrain } from "./drain.js";
 import { CURRENT_GENERATION, revokingGroups, USER_SUBJECT } from "./generations.js";
 import { pairsMatching } from "./pairs.js";
 import { named, namedAny, RecordTable } from "./records.js";
@@ -43,7 +43,7 @@ function userExists(condition: Condition): Condition {
 }
 
 /** The rows that go when the user's tokens are revoked. */
-function holdingsOf(user: QualifiedName): Rows[] {
+function tokenRowsOf(user: QualifiedName): RowSelection[] {
   return [pairsMatching({ organization: user.organization, userName: user.name }), serviceTokensHeldBy(user)];
 }
 
@@ -131,7 +131,7 @@ export class UserTable extends RecordTable<"users", UserRecord> implements UserD
     const row = keepPassword ? rest : { ...rest, passwordHash };
     const current = match(user, resourceVersion);
     const update = this.db.build.updateTable("users").set(row).where(current);
-    return revokeAndDrain(this.db, holdingsOf(user), () =>
+    return revokeAndDrain(this.db, tokenRowsOf(user), () =>
       this.#write(user, expected, [
         ...this.#endingTokens(user, current),
         ...formatFor(this.db, row),
@@ -180,7 +180,7 @@ export class UserTable extends RecordTable<"users", UserRecord> implements UserD
     current: Condition,
     changes: readonly [...Query[], Query],
   ): Promise<boolean> {
-    return revokeAndDrain(this.db, holdingsOf(user), () =>
+    return revokeAndDrain(this.db, tokenRowsOf(user), () =>
       this.db.batchChangesAny([...this.#endingTokens(user, current), ...changes]),
     );
   }
@@ -217,7 +217,7 @@ export class UserTable extends RecordTable<"users", UserRecord> implements UserD
     const row = db.build.selectFrom("users").where(current);
     return [
       ...revokingGroups(db, row.select(["credentialId", USER_SUBJECT.as("groupId")])),
-      ...holdingsOf(user).map((rows) => removingBatch(db, rows, userExists(current))),
+      ...tokenRowsOf(user).map((rows) => removingBatch(db, rows, userExists(current))),
     ];
   }
 }

@@ -12,6 +12,7 @@ export class ProviderKeyTable {
   async put(keys: readonly ProviderKeyRow[]): Promise<void> {
     const providers = keys.map(({ provider }) => provider);
     const removal = this.#db.build.deleteFrom("providerKeys").where(this.#db.among("provider", providers));
+    // There is one insert for all the keys, or none if the list is empty.
     for (const insert of this.#db.insertMany("providerKeys", keys))
       await this.#db.exclusiveBatch([removal, insert]);
   }

@@ -1,7 +1,7 @@
 import { sql } from "kysely";
 import type { QualifiedName } from "../../access/names.js";
 import type { Database } from "../database.js";
-import { type Rows, removingBatch, revokeAndDrain } from "../drain.js";
+import { type RowSelection, removingBatch, revokeAndDrain } from "../drain.js";
 import type { ServiceTokenRow } from "../tables.js";
 
 const FILTER_FIELDS = [
@@ -35,7 +35,7 @@ export interface CountedServiceToken extends ServiceTokenRow {
   readonly usesLeft: number | null;
 }
 
-export function serviceTokensHeldBy({ organization, name }: QualifiedName): Rows {
+export function serviceTokensHeldBy({ organization, name }: QualifiedName): RowSelection {
   return {
     table: "serviceTokens",
     where: sql`"consumerOrganization" = ${organization} and consumer = ${name}`,

@@ -26,7 +26,7 @@ export type Tls = ConnectionOptions | false;
 
 export interface PostgresTarget {
   readonly config: pg.ClientConfig;
-  /** To try in this order. */
+  /** The ways to connect, with TLS or without, in the order in which to try them. */
   readonly ways: readonly Tls[];
   readonly channelBinding: "disable" | "prefer" | "require";
 }

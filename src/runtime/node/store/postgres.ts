@@ -130,7 +130,7 @@ class Connections {
     }
   }
 
-  /** Tries each way once, starting with the one that last worked. */
+  /** Tries each way to connect (with TLS, or without) once, starting with the one that last worked. */
   async #connect(): Promise<pg.PoolClient> {
     const errors: unknown[] = [];
     while (errors.length < this.#ways.length) {
@@ -174,6 +174,6 @@ export function postgresDriver(url: string, timeoutMs = TIMEOUT_MS): PostgresDri
         return results;
       }),
     close: async () =>
-      void (await Promise.all([...Object.values(readers), exclusives].map((lane) => lane.close()))),
+      void (await Promise.all([...Object.values(readers), exclusives].map((pool) => pool.close()))),
   };
 }

@@ -3,7 +3,7 @@
 
 import { Worker } from "node:worker_threads";
 import type { Job } from "./sqlite-connection.js";
-import type { Answer, Order } from "./sqlite-worker.js";
+import type { WorkerReply, WorkerRequest } from "./sqlite-worker.js";
 
 /** By way of the package's root, since a thread needs compiled code even when this file is run from source. */
 const SCRIPT = new URL("../../../../dist/runtime/node/store/sqlite-worker.js", import.meta.url);
@@ -39,7 +39,7 @@ export class SqliteThread {
     return new Promise((resolve, reject) => {
       this.#running ??= this.#start();
       const { worker, waiting } = this.#running;
-      worker.postMessage({ job, startByMs: Date.now() + this.#longestQueueMs } satisfies Order);
+      worker.postMessage({ job, startByMs: Date.now() + this.#longestQueueMs } satisfies WorkerRequest);
       if (waiting.push({ resolve, reject }) === 1) worker.ref();
     });
   }
@@ -51,7 +51,7 @@ export class SqliteThread {
       this.#running = undefined;
       clearTimeout(idleTimer);
       worker.ref();
-      worker.postMessage("close" satisfies Order);
+      worker.postMessage("close" satisfies WorkerRequest);
       this.#ended = ended;
     }
     await this.#ended;
@@ -66,7 +66,7 @@ export class SqliteThread {
       if (waiting.length === 0 && isCurrent()) void this.stop();
     }, IDLE_MS).unref();
 
-    worker.on("message", (answer: Answer) => {
+    worker.on("message", (answer: WorkerReply) => {
       const caller = waiting.shift();
       if ("rows" in answer) caller?.resolve(answer.rows);
       else caller?.reject(Object.assign(new Error(answer.message), { code: answer.code }));

@@ -1,17 +1,18 @@
-// What a `SqliteThread` runs. It answers its orders one at a time, in the order in which they came.
+// What a `SqliteThread` runs. It answers its requests one at a time, in the order in which they came.
 
 import { parentPort, workerData } from "node:worker_threads";
 import { messageOf } from "../../../support/errors.js";
 import { codeOf, type Job, SqliteConnection } from "./sqlite-connection.js";
 
 /** `startByMs` is on the wall clock, which threads share. */
-export type Order = { readonly job: Job; readonly startByMs: number } | "close";
+export type WorkerRequest = { readonly job: Job; readonly startByMs: number } | "close";
 
-export type Answer = { readonly rows: unknown[][] } | { readonly code: string; readonly message: string };
+export type WorkerReply =
+  { readonly rows: unknown[][] } | { readonly code: string; readonly message: string };
 
 let connection: SqliteConnection | undefined;
 
-function answer({ job, startByMs }: Exclude<Order, "close">): Answer {
+function answer({ job, startByMs }: Exclude<WorkerRequest, "close">): WorkerReply {
   if (Date.now() > startByMs) return { code: "OVERLOADED", message: "too many long queries are waiting" };
   try {
     connection ??= new SqliteConnection(workerData);
@@ -21,8 +22,8 @@ function answer({ job, startByMs }: Exclude<Order, "close">): Answer {
   }
 }
 
-parentPort?.on("message", (order: Order) => {
-  if (order !== "close") return parentPort?.postMessage(answer(order));
+parentPort?.on("message", (request: WorkerRequest) => {
+  if (request !== "close") return parentPort?.postMessage(answer(request));
   connection?.close();
   parentPort?.close();
 });

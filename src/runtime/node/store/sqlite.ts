@@ -12,7 +12,7 @@ import { SqliteThread } from "./sqlite-thread.js";
 const LONGEST_WAIT_MS = 2000;
 const LONGEST_SCAN_QUEUE_MS = 10_000;
 
-type Lane = Pick<SqliteThread, "perform" | "stop">;
+type Executor = Pick<SqliteThread, "perform" | "stop">;
 
 /** SQLite's own busy timeout would stop the thread, and each waiting job would add its wait to the next one's. */
 async function whenUnlocked<T>(longestWaitMs: number, work: () => T | Promise<T>): Promise<T> {
@@ -31,7 +31,7 @@ async function whenUnlocked<T>(longestWaitMs: number, work: () => T | Promise<T>
 }
 
 /** A database in memory has only one connection, so its jobs run on the event loop, each in a tick of its own. */
-function sameThread(connection: SqliteConnection): Lane {
+function sameThread(connection: SqliteConnection): Executor {
   return { perform: (job) => yieldToEventLoop().then(() => connection.perform(job)), stop: async () => {} };
 }
 
@@ -63,10 +63,10 @@ export async function sqliteDriver(
       : [new SqliteThread(path), new SqliteThread(path, LONGEST_SCAN_QUEUE_MS)];
   let closed = false;
 
-  function send(lane: Lane, job: Job): Promise<unknown[][]> {
+  function send(executor: Executor, job: Job): Promise<unknown[][]> {
     return whenUnlocked(longestWaitMs, () => {
       if (closed) throw new Error("the database is closed");
-      return lane.perform(job);
+      return executor.perform(job);
     });
   }
 
