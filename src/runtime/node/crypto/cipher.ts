@@ -10,6 +10,7 @@ import {
   sign,
 } from "node:crypto";
 import { deflateRawSync, inflateRawSync } from "node:zlib";
+import { memoize } from "../../../support/memo.js";
 import {
   type Cipher,
   type Header,
@@ -34,28 +35,24 @@ interface EncodedHeader {
   readonly aad: Buffer;
 }
 
-interface Prepared {
+interface PreparedKey {
   readonly secret: KeyObject;
   readonly plain: EncodedHeader;
   readonly deflated: EncodedHeader;
 }
-
-const preparedKeys = new WeakMap<ContentKey, Prepared>();
 
 function encodeHeader(header: Header): EncodedHeader {
   const text = Buffer.from(JSON.stringify(header)).toString("base64url");
   return { header, text, aad: Buffer.from(text) };
 }
 
-function prepare(key: ContentKey): Prepared {
-  let prepared = preparedKeys.get(key);
-  if (!prepared) {
-    const [plain, deflated] = [encodeHeader(headerFor(key, false)), encodeHeader(headerFor(key, true))];
-    prepared = { secret: createSecretKey(key.bytes), plain, deflated };
-    preparedKeys.set(key, prepared);
-  }
-  return prepared;
-}
+const prepareKey = memoize(
+  (key: ContentKey): PreparedKey => ({
+    secret: createSecretKey(key.bytes),
+    plain: encodeHeader(headerFor(key, false)),
+    deflated: encodeHeader(headerFor(key, true)),
+  }),
+);
 
 /** Random bytes are drawn many IVs at a time, and each is used once. */
 const ivPool = Buffer.alloc(IV_BYTES * 256);
@@ -71,34 +68,20 @@ function freshIv(): Buffer {
 }
 
 function decodeHeader(text: string, keys: readonly ContentKey[]): EncodedHeader | undefined {
-  const usual = keys[0] && prepare(keys[0]).plain;
+  const usual = keys[0] && prepareKey(keys[0]).plain;
   if (text === usual?.text) return usual;
   const header = parseHeader(text);
   return header && { header, text, aad: Buffer.from(text) };
 }
 
-interface PreparedSigner {
-  readonly header: string;
-  readonly privateKey: KeyObject;
-}
-
-const preparedSigners = new WeakMap<SigningKey, PreparedSigner>();
-
-function prepareSigner(key: SigningKey): PreparedSigner {
-  let prepared = preparedSigners.get(key);
-  if (!prepared) {
-    prepared = {
-      header: Buffer.from(JSON.stringify(signedHeaderFor(key))).toString("base64url"),
-      privateKey: createPrivateKey({ key: { ...key.privateJwk }, format: "jwk" }),
-    };
-    preparedSigners.set(key, prepared);
-  }
-  return prepared;
-}
+const prepareSigner = memoize((key: SigningKey) => ({
+  header: Buffer.from(JSON.stringify(signedHeaderFor(key))).toString("base64url"),
+  privateKey: createPrivateKey({ key: { ...key.privateJwk }, format: "jwk" }),
+}));
 
 export const nodeCipher: Cipher = {
   seal(plaintext, key, deflate) {
-    const prepared = prepare(key);
+    const prepared = prepareKey(key);
     const { text, aad } = deflate ? prepared.deflated : prepared.plain;
     const iv = freshIv();
     const cipher = createCipheriv(ALGORITHM, prepared.secret, iv, TAG).setAAD(aad);
@@ -116,7 +99,7 @@ export const nodeCipher: Cipher = {
     try {
       const decipher = createDecipheriv(
         ALGORITHM,
-        prepare(key).secret,
+        prepareKey(key).secret,
         Buffer.from(parts.iv, "base64url"),
         TAG,
       );
