@@ -2,10 +2,11 @@
 
 import { audienceRefusal, type Checkpoint, organizationRefusal } from "../../access/audience.js";
 import { type AccessRequest, decide } from "../../access/decide.js";
-import { parseRule } from "../../access/rule.js";
+import { parseRuleAsync } from "../../access/rule.js";
 import type { CredentialHeaders } from "../../issuer/authentication/credentials.js";
 import { causeOf, TaperError } from "../../support/errors.js";
 import type { Allowed, Terms } from "../checker.js";
+import type { Principal } from "../types.js";
 import { type GuardAnswer, readAnswer, readDetail, readPaths } from "./wire.js";
 
 /** As much of a `Response` as is read here. */
@@ -77,9 +78,10 @@ async function post(
   return send(plain);
 }
 
-function termsOf({ principal, paths }: Pick<GuardAnswer, "principal" | "paths">): Terms | undefined {
+/** Undefined if the rule or the path settings use something that this version does not know. */
+async function parseTerms({ accessRule }: Principal, paths: unknown): Promise<Terms | undefined> {
   try {
-    return { rule: parseRule(principal.accessRule), policy: readPaths(paths) };
+    return { rule: await parseRuleAsync(accessRule), policy: readPaths(paths) };
   } catch {
     return undefined;
   }
@@ -88,8 +90,8 @@ function termsOf({ principal, paths }: Pick<GuardAnswer, "principal" | "paths">)
 async function read(response: Received, checkpoint: Checkpoint): Promise<Answer> {
   const answer: unknown = await response.json();
   if (response.status === 401) {
-    // The cause picks the challenge, which tells a client whether a new token would help.
-    // Version 0.1 names no cause, so there it is worked out from the challenge.
+    // The cause decides the guard's own WWW-Authenticate, which tells a client whether a new token would help.
+    // An older Taper sends no X-Taper-Cause, so then the cause is worked out from its WWW-Authenticate.
     const badToken = response.headers.get("www-authenticate")?.includes('error="invalid_token"');
     throw new TaperError(
       causeOf(response) ?? (badToken ? "invalid_token" : "bad_credentials"),
@@ -108,10 +110,17 @@ async function read(response: Received, checkpoint: Checkpoint): Promise<Answer>
   const stranger = organizationRefusal(verdict.principal.subject, checkpoint);
   if (stranger !== undefined) throw new TaperError("denied", stranger);
   if (!allowed) throw new TaperError("denied", reason);
-  return { ...verdict, apiToken: response.headers.get("x-api-token") ?? undefined, terms: termsOf(verdict) };
+  return {
+    ...verdict,
+    apiToken: response.headers.get("x-api-token") ?? undefined,
+    terms: await parseTerms(verdict.principal, verdict.paths),
+  };
 }
 
-/** Taper 0.1 judges only a path as it is written, and not the procedures that tRPC would run for it. */
+/**
+ * One tRPC request can run several procedures. An older Taper judges only the path as it is written, so the guard
+ * checks the rule again for any path that could be tRPC's.
+ */
 function recheckProcedures({ terms }: Answer, request: AccessRequest): void {
   if (!terms || !/\?|\/trpc\//i.test(request.path)) return;
   const { allowed, reason } = decide(terms.rule, request, terms.policy);

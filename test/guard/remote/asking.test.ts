@@ -69,3 +69,18 @@ test("the credentials themselves count towards the 16 MiB that a guard remembers
   await played.check(longToken(1));
   expect(played.asked, "the oldest is not").toBe(301);
 });
+
+test("other work runs while the guard parses a large rule", async () => {
+  const allow = Array.from({ length: 250 }, (_, i) => `read:/${i}/${"a".repeat(240)}`);
+  const answer = await yes({ principal: { ...principal, accessRule: { allow, deny: [] } } }).json();
+  let otherWorkRan = false;
+  const { check } = await guardAsking(() => {
+    setImmediate(() => {
+      otherWorkRan = true;
+    });
+    // Not a Response, since reading one could give way to other work by itself.
+    return { status: 200, headers: new Headers(), json: async () => answer };
+  });
+  expect((await check()).refusal).toBeUndefined();
+  expect(otherWorkRan).toBe(true);
+});
