@@ -55,8 +55,8 @@ export interface GuardProtocol {
   ): Promise<Judgement>;
 }
 
-/** It never rejects: a fault is a refusal too. */
-export type Gate = (visit: Visit, sla: string | undefined) => Promise<Passage | Refused>;
+/** `sla` is what the service's own callback gave. The gate rejects only if that does: any other fault is a refusal. */
+export type Gate = (visit: Visit, sla: Sla | PromiseLike<Sla>) => Promise<Passage | Refused>;
 
 /** The causes for which a token or an API key that is tied to an address is refused. */
 const ADDRESS_CAUSES: readonly Cause[] = ["wrong_address", "bad_api_key"];
@@ -132,7 +132,9 @@ export function gateOf(common: Common, checker: Checker, protocol?: GuardProtoco
     return { principal, headers, rewriter: judged.rewriter, log: logger(common, judged) };
   }
 
-  return async (visit, sla) => {
+  return async (visit, givenSla) => {
+    // Most requests have no SLA, and need not wait for one.
+    const sla = (givenSla && (await givenSla)) ?? undefined;
     const own = protocol?.ownReply(visit);
     if (own) return { refusal: own };
     try {
@@ -142,11 +144,6 @@ export function gateOf(common: Common, checker: Checker, protocol?: GuardProtoco
       return { refusal: protocol?.challenged(refusal) ?? refusal };
     }
   };
-}
-
-/** Asks the gate, once the service's own callback has named the SLA. */
-export async function pass(gate: Gate, visit: Visit, sla: Sla | PromiseLike<Sla>): ReturnType<Gate> {
-  return gate(visit, (sla && (await sla)) ?? undefined);
 }
 
 /** For a caller who sends the reply by itself, so that its status is never known here. */

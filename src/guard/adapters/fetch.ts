@@ -4,7 +4,7 @@ import type { Context, MiddlewareHandler } from "hono";
 import { incomingOf, onCloudflare, peerOfRequest } from "../../http/peer.js";
 import { toResponse } from "../../http/reply.js";
 import { endOfTick } from "../../support/scheduler.js";
-import { type Gate, type Passage, pass } from "../gate.js";
+import type { Gate, Passage } from "../gate.js";
 import type { GuardEnv, MiddlewareOptions, Principal } from "../types.js";
 import type { BodySource, HonoBody, Visit } from "../visit.js";
 import { changedResponse } from "./fetch-response.js";
@@ -82,7 +82,7 @@ export function checkFetch(
   request: Request,
   options: MiddlewareOptions<Request>,
 ): ReturnType<Gate> {
-  return pass(gate, visitOf(request, options, {}), options.sla?.(request));
+  return gate(visitOf(request, options, {}), options.sla?.(request));
 }
 
 function delivered<Answer>(answer: Answer, { headers, rewriter }: Passage): Answer | Response {
@@ -102,7 +102,7 @@ export function honoMiddleware(
     const request = context.req.raw;
     const peer = peerAddress ? peerAddress(context) : peerOfRequest(request, context.env);
     const visit = new FetchVisit(request, context, peer, basePath);
-    const outcome = await pass(gate, visit, sla?.(context));
+    const outcome = await gate(visit, sla?.(context));
     if (outcome.refusal) return toResponse(outcome.refusal);
     const { principal, headers, rewriter, log } = outcome;
     context.set("principal", principal as Principal);
@@ -131,7 +131,7 @@ export function fetchHandler<Rest extends unknown[], Answer extends Response | u
       env: rest[0],
       executionCtx: rest[1] as Surroundings["executionCtx"],
     });
-    const outcome = await pass(gate, visit, options.sla?.(request));
+    const outcome = await gate(visit, options.sla?.(request));
     if (outcome.refusal) return toResponse(outcome.refusal);
     const { principal, rewriter, log } = outcome;
     let answer: Answer | undefined;

@@ -2,7 +2,7 @@
 
 import { reasonFor, taperReply } from "../../http/refusal.js";
 import { TaperError } from "../../support/errors.js";
-import { type Gate, type Passage, pass, verdictOf } from "../gate.js";
+import { type Gate, type Passage, verdictOf } from "../gate.js";
 import type {
   ConnectRequest,
   ConnectResponse,
@@ -73,7 +73,7 @@ export function checkNode<Request extends ConnectRequest>(
   { sla, peerAddress, basePath }: MiddlewareOptions<Request>,
 ): ReturnType<Gate> {
   const peer = peerAddress ? peerAddress(request) : request.socket.remoteAddress;
-  return pass(gate, new NodeVisit(request, peer, basePath), sla?.(request));
+  return gate(new NodeVisit(request, peer, basePath), sla?.(request));
 }
 
 /** Never `next(error)`: under plain node:http, `next` is often the handler itself, which would then run. */
