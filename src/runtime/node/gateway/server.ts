@@ -1,8 +1,6 @@
 // The gateway's sockets: its own port, and one for each upstream that has a `port`.
 
-import { once } from "node:events";
-import type { IncomingMessage, Server, ServerResponse } from "node:http";
-import https from "node:https";
+import type { IncomingMessage, ServerResponse } from "node:http";
 import { Exchange } from "../../../gateway/exchange.js";
 import { Gateway, type OwnOrigin, upstreamNameOf } from "../../../gateway/gateway.js";
 import type { Arrival } from "../../../gateway/request.js";
@@ -14,7 +12,7 @@ import { systemClock } from "../../../support/clock.js";
 import { withErrorPrefixAsync } from "../../../support/errors.js";
 import { endOfTick } from "../../../support/scheduler.js";
 import { reportFault } from "../observing/log.js";
-import { createServer, drainer, urlOf } from "../server/sockets.js";
+import { Listener } from "../server/sockets.js";
 import { loadTls } from "../server/tls.js";
 import { Connections } from "./connections.js";
 import { readUpstreams } from "./file.js";
@@ -39,11 +37,6 @@ export interface GatewayServer {
   close(): Promise<void>;
 }
 
-interface Listener {
-  readonly server: Server;
-  drain(): Promise<void>;
-}
-
 /** Seconds for a request's headers. Its body has no limit, since an upload may be large. */
 const HEADERS_TIMEOUT = 10;
 const EVERY_ADDRESS = /\/\/(0\.0\.0\.0|\[::\]):/;
@@ -65,17 +58,16 @@ function arrivalOf(request: IncomingMessage, body: Arrival["body"]): Arrival {
 }
 
 async function listen({ host, ...options }: ServerOptions, port: number): Promise<Listener> {
-  const server = createServer({ ...options, requestTimeout: HEADERS_TIMEOUT });
-  server.requestTimeout = 0;
-  const drain = drainer(server);
-  await withErrorPrefixAsync(`port ${port}`, once(server.listen(port, host), "listening"));
-  return { server, drain };
+  const listener = new Listener({ ...options, requestTimeout: HEADERS_TIMEOUT });
+  listener.server.requestTimeout = 0;
+  await withErrorPrefixAsync(`port ${port}`, listener.listen(port, host));
+  return listener;
 }
 
 export async function startGateway(options: ServerOptions): Promise<GatewayServer> {
   const first = readUpstreams(options.file);
   const main = await listen(options, options.port);
-  const url = urlOf(main.server, options.host);
+  const url = main.urlAt(options.host);
   const publicUrl = options.publicUrl ?? url.replace(EVERY_ADDRESS, "//127.0.0.1:");
   const ownPorts = new Map<number, Listener>();
   let ownOrigins = new Map<number | undefined, OwnOrigin>();
@@ -127,10 +119,10 @@ export async function startGateway(options: ServerOptions): Promise<GatewayServe
   }
 
   function closeUnusedPorts(): void {
-    for (const [port, { drain }] of ownPorts) {
+    for (const [port, listener] of ownPorts) {
       if (ownOrigins.has(port)) continue;
       ownPorts.delete(port);
-      drain().catch(reportFault);
+      listener.drain().catch(reportFault);
     }
   }
 
@@ -155,12 +147,11 @@ export async function startGateway(options: ServerOptions): Promise<GatewayServe
     } finally {
       closeUnusedPorts();
     }
-    for (const { server } of [main, ...ownPorts.values()])
-      if (tls && server instanceof https.Server) server.setSecureContext(tls);
+    for (const listener of [main, ...ownPorts.values()]) listener.replaceCertificate(tls);
   }
 
   async function close(): Promise<void> {
-    await Promise.all([main, ...ownPorts.values()].map(({ drain }) => drain()));
+    await Promise.all([main, ...ownPorts.values()].map((listener) => listener.drain()));
     for (const old of connections.values()) old.close().catch(reportFault);
   }
 

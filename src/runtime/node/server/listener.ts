@@ -1,7 +1,5 @@
 // One serving process: its socket, its reloading and its draining.
 
-import { once } from "node:events";
-import https from "node:https";
 import { getRequestListener } from "@hono/node-server";
 import { buildApp } from "../../../http/app.js";
 import { taperErrors } from "../../../http/errors.js";
@@ -13,7 +11,7 @@ import { invalid, messageOf } from "../../../support/errors.js";
 import { type ObservedIssuer, type ObservingOptions, startObservedIssuer } from "../observed-issuer.js";
 import { reportFault } from "../observing/log.js";
 import { withDirectChecks } from "./direct-checks.js";
-import { createServer, drainer, urlOf } from "./sockets.js";
+import { Listener } from "./sockets.js";
 import { loadTls } from "./tls.js";
 import { nodeTransport } from "./transport.js";
 
@@ -31,30 +29,29 @@ export async function startServer(
   clock: Clock = systemClock,
   options?: ObservingOptions,
 ): Promise<Server> {
-  const server = createServer(settings);
-  const drain = drainer(server);
+  const listener = new Listener(settings);
   const service = await startObservedIssuer(settings, clock, options);
   const { issuer } = service;
   const errorHandler = (): Response =>
     toResponse(taperErrors.render(invalid("the request's URL or Host is malformed"), ""));
   const { fetch } = buildApp(issuer, nodeTransport);
   const throughHono = getRequestListener(fetch, { errorHandler, hostname: "localhost" });
-  server.on("request", withDirectChecks(issuer, throughHono));
+  listener.server.on("request", withDirectChecks(issuer, throughHono));
   try {
-    await once(server.listen(settings.port, settings.host), "listening");
+    await listener.listen(settings.port, settings.host);
   } catch (error) {
     await service.close();
     throw invalid(`host and port: ${messageOf(error)}`);
   }
 
-  const url = urlOf(server, settings.host);
+  const url = listener.urlAt(settings.host);
   issuer.url ??= url;
   return {
     url,
     service,
     async reload(next) {
       const [tls, tokens] = [loadTls(next), await loadCodec(issuer.cipher, next)];
-      if (server instanceof https.Server && tls) server.setSecureContext(tls);
+      listener.replaceCertificate(tls);
       issuer.tokens = tokens;
       try {
         service.reopenLog();
@@ -64,7 +61,7 @@ export async function startServer(
       issuer.observer.audit({ event: "changed", what: "keys_in_use", detail: tokens?.keyIds.join(" ") });
     },
     async close() {
-      await drain();
+      await listener.drain();
       await service.close();
     },
   };

@@ -4,6 +4,11 @@ import type { Settings } from "../../../settings/definitions.js";
 import { invalid, withErrorPrefix } from "../../../support/errors.js";
 import { decodeText } from "../../../support/text.js";
 
+export interface KeyAndCertificate {
+  readonly cert: string;
+  readonly key: string;
+}
+
 function readPem(value: string): string {
   if (value.includes("-----BEGIN ")) return value;
   try {
@@ -18,7 +23,7 @@ function readPem(value: string): string {
 export function loadTls({
   tlsCert,
   tlsKey,
-}: Pick<Settings, "tlsCert" | "tlsKey">): { cert: string; key: string } | undefined {
+}: Pick<Settings, "tlsCert" | "tlsKey">): KeyAndCertificate | undefined {
   if (!tlsCert || !tlsKey) return undefined;
   const tls = {
     cert: withErrorPrefix("tlsCert", () => readPem(tlsCert)),
