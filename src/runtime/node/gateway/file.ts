@@ -1,22 +1,17 @@
 // Reads the gateway's file, and the secrets that it names.
 
-import { readFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { fileSchema, type Upstream } from "../../../gateway/upstreams.js";
 import { readDocument } from "../../../settings/document.js";
 import { invalid, withErrorPrefix } from "../../../support/errors.js";
 import { readCertificates } from "../outbound.js";
-
-// No message has the name of a secret's file or variable, which may be the secret itself in the wrong place.
+import { readSecretFile } from "../settings/secret-files.js";
 
 function readBytes(path: string): Uint8Array {
-  try {
-    return readFileSync(path);
-  } catch (error) {
-    throw invalid(`the file cannot be read (${(error as NodeJS.ErrnoException).code})`);
-  }
+  return readSecretFile(path, "the file cannot be read");
 }
 
+/** The message leaves out `name`, which may be the secret itself in the wrong place. */
 function readVariable(name: string): string {
   const value = process.env[name];
   if (typeof value !== "string") throw invalid("the variable is not set");

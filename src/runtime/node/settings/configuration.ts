@@ -1,7 +1,7 @@
 // Each setting comes from a flag, else a variable or the file that its `_FILE` form names,
 // else a file of its own name in `secretsDir`.
 
-import { existsSync, lstatSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync, lstatSync, readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { SETTING_NAMES, type SettingName, type Settings } from "../../../settings/definitions.js";
 import {
@@ -18,7 +18,7 @@ import {
 } from "../../../settings/load.js";
 import { strayFiles, strayVariables } from "../../../settings/near-misses.js";
 import { invalid, withErrorPrefix } from "../../../support/errors.js";
-import { readIfPresent } from "./secret-files.js";
+import { readIfPresent, readSecretFile } from "./secret-files.js";
 import { withoutYaml } from "./yaml-settings.js";
 
 export type Flags = Readonly<Partial<Record<SettingName, string>>>;
@@ -29,12 +29,7 @@ const NEVER_EMPTY: readonly SettingName[] = ["tlsCert", "tlsKey"];
 const SELDOM_EMPTY: readonly SettingName[] = ["secretKey", "secretPassword", "storageKey", "store"];
 
 function readNamedFile(path: string, variable: string): Uint8Array {
-  try {
-    return readFileSync(path);
-  } catch (error) {
-    // The path is left out, since it may be the secret itself in the wrong variable.
-    throw invalid(`${variable} names no readable file (${(error as NodeJS.ErrnoException).code})`);
-  }
+  return readSecretFile(path, `${variable} names no readable file`);
 }
 
 /** A link that leads nowhere is a secret that failed to mount, and must not pass for an unset one. */

@@ -15,6 +15,7 @@ import {
 } from "node:fs";
 import { dirname, join } from "node:path";
 import { newId } from "../../../support/bytes.js";
+import { invalid } from "../../../support/errors.js";
 
 export function hasCode(error: unknown, code: string): boolean {
   return (error as NodeJS.ErrnoException | undefined)?.code === code;
@@ -29,6 +30,16 @@ export function readIfPresent(path: string): Buffer | undefined {
   }
 }
 
+/** A failure is `complaint` with the error's code. Node's own message would quote `path`, which may be a misplaced secret. */
+export function readSecretFile(path: string, complaint: string): Buffer {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw invalid(`${complaint} (${(error as NodeJS.ErrnoException).code})`);
+  }
+}
+
+/** Writes `content` to a temporary file beside `path`, which `publish` then puts in place in one step. */
 function viaDraft(path: string, content: string, publish: (draft: string) => void): void {
   const draft = join(dirname(path), `.${newId()}.draft`);
   const fd = openSync(draft, "wx", 0o600);
