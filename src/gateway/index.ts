@@ -1,5 +1,6 @@
 // `taper-auth/gateway`: the gateway as a Fetch API handler, for Workers.
 
+import { keepAlive, type WorkerContext } from "../guard/keep-alive.js";
 import { readOption } from "../guard/options.js";
 import { readStream } from "../http/incoming.js";
 import { peerOfRequest } from "../http/peer.js";
@@ -41,11 +42,7 @@ export interface GatewayOptions {
   readonly clock?: Clock | undefined;
 }
 
-export type GatewayHandler = (
-  request: Request,
-  env?: unknown,
-  context?: { waitUntil(work: Promise<unknown>): void },
-) => Promise<Response>;
+export type GatewayHandler = (request: Request, env?: unknown, context?: WorkerContext) => Promise<Response>;
 
 export interface FetchGateway {
   readonly fetch: GatewayHandler;
@@ -79,7 +76,7 @@ function arrivalOf(...[request, env, context]: Parameters<GatewayHandler>): Arri
     peer: peerOfRequest(request, env),
     header: (name) => headers.get(name) ?? undefined,
     body: (limit) => readStream(body, limit),
-    keepAlive: (work) => context?.waitUntil(work.catch(() => {})),
+    keepAlive: (work) => keepAlive(context, work),
   };
 }
 

@@ -5,6 +5,7 @@ import { incomingOf, onCloudflare, peerOfRequest } from "../../http/peer.js";
 import { toResponse } from "../../http/reply.js";
 import { endOfTick } from "../../support/scheduler.js";
 import type { Gate, Passage } from "../gate.js";
+import { keepAlive, type WorkerContext } from "../keep-alive.js";
 import type { GuardEnv, MiddlewareOptions, Principal } from "../types.js";
 import type { BodySource, HonoBody, Visit } from "../visit.js";
 import { changedResponse } from "./fetch-response.js";
@@ -12,7 +13,7 @@ import { changedResponse } from "./fetch-response.js";
 /** What a server passes to its handler after the request. Hono's context has both. */
 interface Surroundings {
   readonly env?: unknown;
-  readonly executionCtx?: { waitUntil(work: Promise<unknown>): void } | undefined;
+  readonly executionCtx?: WorkerContext | undefined;
   readonly req?: HonoBody;
 }
 
@@ -61,9 +62,9 @@ class FetchVisit implements Visit {
   keepAlive(work: Promise<unknown>): void {
     if (!onCloudflare()) return;
     try {
-      this.#surroundings.executionCtx?.waitUntil(work.catch(() => {}));
+      keepAlive(this.#surroundings.executionCtx, work);
     } catch {
-      // Hono throws if its app was called without one. Those who wait for the work then run out of patience.
+      // Hono throws if its app was called with no context. If `work` is then cancelled, its waiters ask for themselves.
     }
   }
 }
@@ -129,7 +130,7 @@ export function fetchHandler<Rest extends unknown[], Answer extends Response | u
   return async (request, ...rest) => {
     const visit = visitOf(request, options, {
       env: rest[0],
-      executionCtx: rest[1] as Surroundings["executionCtx"],
+      executionCtx: rest[1] as WorkerContext | undefined,
     });
     const outcome = await gate(visit, options.sla?.(request));
     if (outcome.refusal) return toResponse(outcome.refusal);

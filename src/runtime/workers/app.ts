@@ -1,3 +1,4 @@
+import type { Context } from "hono";
 import { buildApp, type Supervisor } from "../../http/app.js";
 import { fetchTransport } from "../../http/incoming.js";
 import type { AppOptions, TaperApp } from "../../http/mountable.js";
@@ -9,13 +10,21 @@ import { fromOptions, loadSettings } from "../../settings/load.js";
 import { sweepWithin } from "../../store/sweep.js";
 import { systemClock } from "../../support/clock.js";
 import { invalid } from "../../support/errors.js";
-import { invocationOf } from "./lifetime.js";
-import { type Log, withLog } from "./log.js";
+import { type Invocation, type Log, withLog } from "./log.js";
 import { BINDING_PEER, isOverBinding, trustingBinding } from "./service-binding.js";
 import { startIssuer } from "./start-issuer.js";
 
 /** The free plan allows an invocation 50, and starting takes some. */
 const QUERIES_PER_SWEEP = 40;
+
+/** Undefined when the host called `fetch` or `request` without one. Hono throws then. */
+function invocationOf(context: Context): Invocation | undefined {
+  try {
+    return context.executionCtx;
+  } catch {
+    return undefined;
+  }
+}
 
 /** `startLog` takes what is said while starting. Each request has a log of its own. */
 export async function assembleApp(options: AppOptions, startLog: Log): Promise<TaperApp> {

@@ -1,13 +1,19 @@
 // Cloudflare files each console line under the URL of its request, and drops what a request logs beyond 256 KB.
 // So lines that would sit beside a secret, or would not fit, go to an invocation of their own.
 
+import { keepAlive, type WorkerContext } from "../../guard/keep-alive.js";
 import { utf8 } from "../../support/bytes.js";
-import { type Invocation, seeThrough } from "./lifetime.js";
 
 type Level = "log" | "warn" | "error";
 type Line = readonly [level: Level, text: string];
 
 export type Log = Readonly<Record<Level, (text: string) => void>>;
+
+/** The context of one request to the Worker. */
+export interface Invocation extends WorkerContext {
+  /** The Worker's own entry points, by the names that its main module exports. */
+  readonly exports?: Readonly<Record<string, unknown>>;
+}
 
 /** Half of the limit, which also counts the request's headers and whatever a host app logs. */
 const BYTES_PER_INVOCATION = 128 * 1024;
@@ -27,26 +33,33 @@ export const TaperLog = {
   },
 };
 
-interface Relay {
+interface EntryPoint {
   fetch(url: string, init: RequestInit): Promise<Response>;
 }
 
-async function send(relay: Relay, lines: readonly Line[]): Promise<void> {
+async function send(entryPoint: EntryPoint, lines: readonly Line[]): Promise<void> {
   try {
-    await relay.fetch("https://taper.invalid/log", { method: "POST", body: JSON.stringify(lines) });
+    await entryPoint.fetch("https://taper.invalid/log", { method: "POST", body: JSON.stringify(lines) });
   } catch {
     write(lines);
   }
 }
 
-/** Answers a request to `url` with a log of its own, and sees both through whether or not the client stays. */
+/**
+ * Answers a request to `url` with a log of its own. Both finish even if the client goes away, since a request that
+ * was cancelled half way could make a change and never write its audit line.
+ */
 export function withLog<T>(
   url: string,
   invocation: Invocation | undefined,
   answer: (log: Log) => Promise<T>,
 ): Promise<T> {
-  const relay = invocation?.exports?.TaperLog as Relay | undefined;
-  if (!relay) return seeThrough(invocation, answer(console));
+  const entryPoint = invocation?.exports?.TaperLog as EntryPoint | undefined;
+  if (!entryPoint) {
+    const answering = answer(console);
+    keepAlive(invocation, answering);
+    return answering;
+  }
 
   const batches: Line[][] = [];
   let room = MAY_HOLD_SECRET.test(url) ? 0 : BYTES_PER_INVOCATION;
@@ -63,9 +76,9 @@ export function withLog<T>(
     else write([line]);
   };
   const answering = answer({ log: at("log"), warn: at("warn"), error: at("error") });
-  seeThrough(
+  keepAlive(
     invocation,
-    answering.finally(() => Promise.all(batches.map((lines) => send(relay, lines)))),
+    answering.finally(() => Promise.all(batches.map((lines) => send(entryPoint, lines)))),
   );
   return answering;
 }

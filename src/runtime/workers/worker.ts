@@ -11,8 +11,7 @@ import type { D1Binding } from "../../store/d1.js";
 import { explain, TaperError } from "../../support/errors.js";
 import { printable } from "../../support/text.js";
 import { assembleApp } from "./app.js";
-import type { Invocation } from "./lifetime.js";
-import { type Log, withLog } from "./log.js";
+import { type Invocation, type Log, withLog } from "./log.js";
 import { overBinding } from "./service-binding.js";
 
 export { TaperLog } from "./log.js";
