@@ -2,7 +2,7 @@
 // what to send, what to deliver and when to stop.
 
 import { concatBytes } from "@noble/hashes/utils.js";
-import type { BodyFilter } from "../guard/protocols/protocol.js";
+import { type BodyFilter, NO_BYTES } from "../guard/protocols/protocol.js";
 import type { RemoteAnswer } from "../guard/remote/checker.js";
 import type { Reply } from "../http/reply.js";
 import { requestEvents } from "../issuer/request-log.js";
@@ -34,8 +34,7 @@ export interface ReplyHead {
   readonly filter: BodyFilter;
 }
 
-const NOTHING = new Uint8Array();
-const UNCHANGED: BodyFilter = { push: (chunk) => chunk, end: () => NOTHING };
+const UNCHANGED: BodyFilter = { push: (chunk) => chunk, end: () => NO_BYTES };
 /** So that a Taper that is slower than its own `revocationLag` is not asked without a pause. */
 const SHORTEST_WAIT_MS = 10;
 

@@ -1,5 +1,6 @@
 // `taper-auth/gateway`: the gateway as a Fetch API handler, for Workers.
 
+import { targetOf } from "../guard/adapters/fetch.js";
 import { keepAlive, type WorkerContext } from "../guard/keep-alive.js";
 import { readOption } from "../guard/options.js";
 import { readStream } from "../http/incoming.js";
@@ -67,10 +68,10 @@ function resourcesOf(env: object): Resources {
 }
 
 function arrivalOf(...[request, env, context]: Parameters<GatewayHandler>): Arrival {
-  const { method, url, headers, body } = request;
+  const { method, headers, body } = request;
   return {
     method,
-    target: url.slice(url.indexOf("/", url.indexOf("//") + 2)),
+    target: targetOf(request),
     headers: Object.fromEntries(headers),
     hasBody: body !== null && headers.get("content-length") !== "0",
     peer: peerOfRequest(request, env),

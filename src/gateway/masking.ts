@@ -1,9 +1,8 @@
 // Overwrites an upstream's secret with stars wherever its reply repeats it. Lengths stay as they are.
 
 import { concatBytes } from "@noble/hashes/utils.js";
-import type { BodyFilter } from "../guard/protocols/protocol.js";
+import { type BodyFilter, NO_BYTES } from "../guard/protocols/protocol.js";
 
-const NOTHING = new Uint8Array();
 const [SPACE, STAR, TILDE] = [0x20, 0x2a, 0x7e];
 /** Quick, and leaves ASCII as it is even among bytes that are not UTF-8. */
 const UTF8 = new TextDecoder();
@@ -35,13 +34,13 @@ export class Mask {
 
   /** For one body, whose chunks may split the secret anywhere. */
   filter(): BodyFilter {
-    let held: Uint8Array = NOTHING;
+    let held: Uint8Array = NO_BYTES;
     return {
       push: (chunk) => {
         const bytes = this.#bytes(held.length > 0 ? concatBytes(held, chunk) : chunk);
         const safe = this.#safeLength(bytes);
         // A copy, so that an idle stream does not keep its last chunk alive.
-        held = safe === bytes.length ? NOTHING : new Uint8Array(bytes.subarray(safe));
+        held = safe === bytes.length ? NO_BYTES : new Uint8Array(bytes.subarray(safe));
         return safe === bytes.length ? bytes : bytes.subarray(0, safe);
       },
       end: () => held,

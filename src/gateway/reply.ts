@@ -2,7 +2,7 @@
 
 import { TaperError } from "../support/errors.js";
 import type { Mask } from "./masking.js";
-import { type HeaderMap, HOP_BY_HOP, namedByConnection } from "./request.js";
+import { type HeaderMap, HOP_BY_HOP, hasUnknownTransferEncoding, namedByConnection } from "./request.js";
 
 /** Where a link leads that the gateway cannot serve. A client that follows it is told why, and its token stays here. */
 export const OUTSIDE_PATH = "/.well-known/taper/outside";
@@ -69,7 +69,7 @@ export function returnedHeaders(
 /** How a body is compressed, although the upstream was asked not to. Throws if it could not be searched for the secret. */
 export function encodingOf(headers: HeaderMap): "gzip" | "br" | undefined {
   const encoding = headers["content-encoding"] || "identity";
-  if (/^chunked$/i.test(String(headers["transfer-encoding"] ?? "chunked"))) {
+  if (!hasUnknownTransferEncoding(headers)) {
     if (encoding === "identity") return undefined;
     if (encoding === "gzip" || encoding === "br") return encoding;
   }

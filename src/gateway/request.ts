@@ -56,6 +56,11 @@ export function namedByConnection({ connection }: HeaderMap): readonly string[] 
     .map((name) => name.trim());
 }
 
+/** Any coding but chunked, such as gzip, would hide the body from the gateway. */
+export function hasUnknownTransferEncoding(headers: HeaderMap): boolean {
+  return !/^chunked$/i.test(String(headers["transfer-encoding"] ?? "chunked"));
+}
+
 export function assertRelayable({ method, target, headers, hasBody }: Arrival): void {
   // Servers differ on whether such bytes are UTF-8, and on whether a fragment ends the query.
   if (/[^!"$-~]/.test(target)) throw invalid("the URL has a character that must be percent-encoded");
@@ -63,7 +68,7 @@ export function assertRelayable({ method, target, headers, hasBody }: Arrival): 
   if (headers.upgrade !== undefined && headers.upgrade !== "h2c")
     throw new TaperError("denied", "the gateway takes no Upgrade, since rules cannot see what follows one");
   if (hasBody && (method === "GET" || method === "HEAD")) throw invalid(`a ${method} must have no body`);
-  if (!/^chunked$/i.test(String(headers["transfer-encoding"] ?? "chunked")))
+  if (hasUnknownTransferEncoding(headers))
     throw invalid("the only Transfer-Encoding that the gateway takes is chunked");
 }
 

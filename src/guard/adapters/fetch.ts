@@ -28,6 +28,11 @@ function hasBasePath(request: Request & { readonly nextUrl?: { readonly basePath
   return Boolean(request.nextUrl?.basePath);
 }
 
+/** The path and query. Cutting them out is cheaper than parsing the URL again. */
+export function targetOf({ url }: Request): string {
+  return url.slice(url.indexOf("/", url.indexOf("//") + 2));
+}
+
 class FetchVisit implements Visit {
   readonly method: string;
   readonly target: string;
@@ -36,9 +41,8 @@ class FetchVisit implements Visit {
   readonly #surroundings: Surroundings;
 
   constructor(request: Request, surroundings: Surroundings, peer: string | undefined, basePath = "") {
-    const { url } = request;
     this.method = request.method;
-    this.target = (hasBasePath(request) ? "" : basePath) + url.slice(url.indexOf("/", url.indexOf("//") + 2));
+    this.target = (hasBasePath(request) ? "" : basePath) + targetOf(request);
     this.peer = peer;
     this.#request = request;
     this.#surroundings = surroundings;

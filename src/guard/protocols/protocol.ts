@@ -23,6 +23,9 @@ export interface BodyFilter {
   end(): Uint8Array;
 }
 
+/** What a filter gives when it has nothing to pass on. */
+export const NO_BYTES: Uint8Array = new Uint8Array();
+
 export interface ReplyChange {
   /** To be set, by names in lower case. One that is undefined is to be removed. */
   readonly headers: Readonly<Record<string, string | undefined>>;

@@ -2,12 +2,12 @@
 
 import { createParser } from "eventsource-parser";
 import { utf8 } from "../../../support/bytes.js";
-import type { BodyFilter } from "../protocol.js";
-import { type Fields, isFields } from "./message.js";
+import { isObject } from "../../remote/wire.js";
+import { type BodyFilter, NO_BYTES } from "../protocol.js";
+import type { Fields } from "./message.js";
 
 /** Of one message, which is held until it is whole. */
 const MOST_CHARACTERS = 16 * 1024 * 1024;
-const NOTHING = new Uint8Array();
 
 /** For each field of a result that holds a list, whether the caller may use an item. */
 export type ListTests = Readonly<Record<string, (item: Fields) => boolean>>;
@@ -23,14 +23,14 @@ function filterMessage(json: string, tests: ListTests): string {
   const parsed = parseQuietly(json);
   let changed = false;
   for (const message of [parsed].flat()) {
-    const result = isFields(message) && message.result;
-    if (!isFields(result)) continue;
+    const result = isObject(message) && message.result;
+    if (!isObject(result)) continue;
     for (const [name, mayUse] of Object.entries(tests)) {
       const items = result[name];
       if (!Array.isArray(items)) continue;
       // No cache may hand one caller's list to another.
       Object.assign(result, {
-        [name]: items.filter((item) => isFields(item) && mayUse(item)),
+        [name]: items.filter((item) => isObject(item) && mayUse(item)),
         cacheScope: "private",
       });
       changed = true;
@@ -56,7 +56,7 @@ function jsonFilter(tests: ListTests): BodyFilter {
     push(chunk) {
       json += decoder.decode(chunk, { stream: true });
       if (json.length > MOST_CHARACTERS) throw tooLong();
-      return NOTHING;
+      return NO_BYTES;
     },
     end: () => utf8(filterMessage(json + decoder.decode(), tests)),
   };
@@ -92,7 +92,7 @@ function eventFilter(tests: ListTests): BodyFilter {
   return {
     push: (chunk) => feed(decoder.decode(chunk, { stream: true })),
     // An event that never ended is dropped, as a client would drop it.
-    end: () => NOTHING,
+    end: () => NO_BYTES,
   };
 }
 

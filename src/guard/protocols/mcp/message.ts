@@ -4,6 +4,7 @@ import { fromBase64 } from "../../../support/bytes.js";
 import { invalid, withErrorPrefix } from "../../../support/errors.js";
 import { parseJson } from "../../../support/json.js";
 import { quote } from "../../../support/text.js";
+import { isObject } from "../../remote/wire.js";
 import type { ProtocolRequest } from "../protocol.js";
 
 /** The official servers' own default. */
@@ -25,10 +26,6 @@ export interface Message {
   readonly params: Fields;
 }
 
-export function isFields(value: unknown): value is Fields {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
-}
-
 /** Go's parser ignores case, and even takes `ſ` for `s`. Others skip punctuation, or stop at a NUL. */
 function loosely(key: string): string {
   return key
@@ -39,7 +36,7 @@ function loosely(key: string): string {
 
 /** The value of `fields[name]`, provided that no other key could be taken for `name`. */
 export function field(fields: unknown, name: string): unknown {
-  if (!isFields(fields)) return undefined;
+  if (!isObject(fields)) return undefined;
   const wanted = loosely(name);
   const keys = Object.keys(fields);
   if (keys.length > MOST_FIELDS || keys.some((key) => key.length > MOST_FIELDS))
@@ -63,7 +60,7 @@ function parseMessage(bytes: Uint8Array): Message {
     throw invalid("it starts with a byte-order mark, which JSON-RPC does not allow");
   const message = parseJson(text, MOST_VALUES);
   if (Array.isArray(message)) throw invalid("it is a batch; send one message in each request");
-  if (!isFields(message) || message.jsonrpc !== "2.0") throw invalid("it is not a JSON-RPC 2.0 message");
+  if (!isObject(message) || message.jsonrpc !== "2.0") throw invalid("it is not a JSON-RPC 2.0 message");
   const stray = Object.keys(message).find((key) => !ENVELOPE.includes(key));
   if (stray !== undefined) throw invalid(`JSON-RPC has no field ${quote(stray)}`);
   const { method, params = {} } = message;
@@ -71,7 +68,7 @@ function parseMessage(bytes: Uint8Array): Message {
   if (isAnswer && !("method" in message) && !("params" in message)) return { method: undefined, params: {} };
   if (isAnswer || typeof method !== "string")
     throw invalid("it must have either a method, or a result or error");
-  if (!isFields(params)) throw invalid("params must be an object");
+  if (!isObject(params)) throw invalid("params must be an object");
   return { method, params };
 }
 
