@@ -8,7 +8,7 @@ import { readingsOf } from "../access/readings.js";
 import { pathOf } from "../access/spelling.js";
 import { withoutPrivateQuery } from "../access/trpc.js";
 import type { Terms } from "../guard/checker.js";
-import { judgeByProtocol, type Protocol } from "../guard/protocols/judge.js";
+import { ceilingRefusal, judgeByProtocol, type Protocol, requireTerms } from "../guard/protocols/judge.js";
 import type { Rewrite } from "../guard/protocols/protocol.js";
 import type { RemoteAnswer } from "../guard/remote/checker.js";
 import { TaperError } from "../support/errors.js";
@@ -35,11 +35,6 @@ export interface Admission {
   readonly rewrite?: Rewrite | undefined;
 }
 
-function termsOf({ terms }: RemoteAnswer): Terms {
-  if (terms) return terms;
-  throw new TaperError("unavailable", "the caller's rule is from a newer Taper; upgrade the gateway");
-}
-
 function policyOf({ upstream: { ambiguousPaths } }: Route, { policy }: Terms): PathPolicy {
   return ambiguousPaths && ambiguousPaths !== policy.ambiguousPaths ? { ...policy, ambiguousPaths } : policy;
 }
@@ -56,8 +51,9 @@ export function assertUnderCeiling(
 ): void {
   const below = path.slice(route.prefix.length);
   const request = { method, path: below.startsWith("/") ? below : `/${below}` };
-  const { allowed, reason } = decide(route.upstream.ceiling, request, policyOf(route, termsOf(answer)));
-  if (!allowed) throw new TaperError("denied", `the upstream's ceiling refuses this: ${reason}`);
+  const policy = policyOf(route, requireTerms(answer, "the gateway"));
+  const { allowed, reason } = decide(route.upstream.ceiling, request, policy);
+  if (!allowed) throw ceilingRefusal(reason);
 }
 
 /** Taper may refuse ambiguous paths where this upstream takes them. All readings have passed, so a plain one stands in. */
@@ -74,7 +70,7 @@ async function admitPlain(
   { arrival, target, token, answer, check }: Applicant,
 ): Promise<Admission> {
   const request = { method: arrival.method, path: withoutPrivateQuery(target) };
-  const terms = termsOf(answer);
+  const terms = requireTerms(answer, "the gateway");
   const policy = policyOf(route, terms);
   const { allowed, reason } = decide(terms.rule, request, policy);
   if (!allowed) {

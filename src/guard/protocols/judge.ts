@@ -79,6 +79,16 @@ export async function translate(
   });
 }
 
+/** Throws if the caller's rule could not be read. `program` is what the operator must then upgrade. */
+export function requireTerms({ terms }: Allowed, program: string): Terms {
+  if (terms) return terms;
+  throw new TaperError("unavailable", `the caller's rule is from a newer Taper; upgrade ${program}`);
+}
+
+export function ceilingRefusal(reason: string): TaperError {
+  return new TaperError("denied", `the upstream's ceiling refuses this: ${reason}`);
+}
+
 /** The first request that `terms` refuse, and why. */
 export function firstRefused(
   { requests, aliases = [] }: Translation,
@@ -103,15 +113,14 @@ export async function judgeByProtocol(
   ceiling?: Terms,
 ): Promise<Judged> {
   // Before the body is read, so that a stranger can make nobody hold or parse one.
-  const { principal, terms } = await check(undefined);
-  if (!terms)
-    throw new TaperError("unavailable", "the caller's rule is from a newer Taper; upgrade this service");
+  const caller = await check(undefined);
+  const terms = requireTerms(caller, "this service");
   const translation = await translate(protocol, arrival);
-  const tooHigh = ceiling && firstRefused(translation, ceiling);
-  if (tooHigh) throw new TaperError("denied", `the upstream's ceiling refuses this: ${tooHigh.reason}`);
+  const overCeiling = ceiling && firstRefused(translation, ceiling);
+  if (overCeiling) throw ceilingRefusal(overCeiling.reason);
   const refused = firstRefused(translation, terms);
   const rewrite = translation.rewriteFor?.({
-    subject: principal.subject,
+    subject: caller.principal.subject,
     allows: (request) =>
       [terms, ceiling].every((bound) => !bound || decide(bound.rule, request, bound.policy).allowed),
   });

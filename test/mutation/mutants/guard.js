@@ -98,8 +98,8 @@ export default [
       ["aliases are not judged", "[...requests, ...aliases].entries()", "requests.entries()"],
       [
         "a stranger's body is read",
-        "const { principal, terms } = await check(undefined);",
-        "await translate(protocol, arrival); const { principal, terms } = await check(undefined);",
+        "const caller = await check(undefined);",
+        "await translate(protocol, arrival); const caller = await check(undefined);",
       ],
     ],
   ),
