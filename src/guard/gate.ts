@@ -41,12 +41,13 @@ export interface Passage extends Admitted {
 /** What a guard's `protocol` adds. It is handed in, so that a guard with none need not be bundled with any. */
 export interface GuardProtocol {
   /** Whether it changes requests and replies. */
-  readonly rewrites: boolean;
+  readonly rewrites?: boolean;
   /** The answer to a request that the protocol serves by itself. */
-  ownReply(visit: Visit): Reply | undefined;
-  challenged(refusal: Reply): Reply;
+  ownReply?(visit: Visit): Reply | undefined;
+  /** The refusal, with the WWW-Authenticate that the protocol's clients need. */
+  challenged?(refusal: Reply): Reply;
   /** Undefined for a request that is not of the protocol. */
-  isPublic(rule: Rule, visit: Visit, target: string, sla: string | undefined): Promise<boolean | undefined>;
+  isPublic?(rule: Rule, visit: Visit, target: string, sla: string | undefined): Promise<boolean | undefined>;
   judge(
     visit: Visit,
     target: string,
@@ -115,7 +116,7 @@ export function gateOf(common: Common, checker: Checker, protocol?: GuardProtoco
     const request = { method: visit.method, path: withoutPrivateQuery(target), sla };
     if (allowPreflight && passesAsPreflight(request, visit, LENIENT)) return anonymous();
     if (publicRule) {
-      const byProtocol = protocol && (await protocol.isPublic(publicRule, visit, target, sla));
+      const byProtocol = protocol?.isPublic && (await protocol.isPublic(publicRule, visit, target, sla));
       // Under the default path policy, whatever Taper's is: a path with two readings is never public.
       if (byProtocol ?? decide(publicRule, request).allowed) return anonymous();
     }
@@ -135,13 +136,13 @@ export function gateOf(common: Common, checker: Checker, protocol?: GuardProtoco
   return async (visit, givenSla) => {
     // Most requests have no SLA, and need not wait for one.
     const sla = (givenSla && (await givenSla)) ?? undefined;
-    const own = protocol?.ownReply(visit);
+    const own = protocol?.ownReply?.(visit);
     if (own) return { refusal: own };
     try {
       return await admit(visit, sla);
     } catch (thrown) {
       const refusal = refusalFor(thrown, visit);
-      return { refusal: protocol?.challenged(refusal) ?? refusal };
+      return { refusal: protocol?.challenged?.(refusal) ?? refusal };
     }
   };
 }

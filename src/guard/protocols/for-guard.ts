@@ -51,6 +51,20 @@ function assertNotPublic(publicRule: Rule | undefined, endpoint: readonly string
     );
 }
 
+/** An MCP guard also filters replies, and tells clients where to get a token. */
+function mcpGuardProtocol(
+  judge: GuardProtocol["judge"],
+  resource: ProtectedResource | undefined,
+): GuardProtocol {
+  return {
+    judge,
+    rewrites: true,
+    ownReply: ({ method, target }) =>
+      method === "GET" && withoutQuery(target) === resource?.metadataPath ? resource.metadata() : undefined,
+    challenged: (refusal) => challenged(refusal, resource),
+  };
+}
+
 /** Undefined for plain HTTP. `taperUrl` is where the guard's own options say that Taper is. */
 export function guardProtocol(
   options: ProtocolOptions,
@@ -71,28 +85,21 @@ export function guardProtocol(
     endpoint,
     readOption("sessionSecret", options.sessionSecret, longSecret),
   );
-  let resource: ProtectedResource | undefined;
+  const judge: GuardProtocol["judge"] = async (visit, target, sla, check) => {
+    const exchange = exchangeOf(visit, target, sla);
+    const { allowed, requests, rewrite } = await judgeByProtocol(protocol, exchange, check);
+    return { allowed, requests, rewriter: rewrite && exchange.rewriter(rewrite) };
+  };
   if (name === "mcp") {
     assertNotPublic(common.publicRule, endpoint);
-    resource = resourceOf(
-      common,
-      readOption("authorizationServer", options.authorizationServer ?? taperUrl, baseUrl),
-    );
+    const server = readOption("authorizationServer", options.authorizationServer ?? taperUrl, baseUrl);
+    return mcpGuardProtocol(judge, resourceOf(common, server));
   }
   return {
-    rewrites: name === "mcp",
-    ownReply: ({ method, target }) =>
-      method === "GET" && withoutQuery(target) === resource?.metadataPath ? resource.metadata() : undefined,
-    challenged: (refusal) => (name === "mcp" ? challenged(refusal, resource) : refusal),
-    async isPublic(rule, ...asked) {
-      if (name === "mcp") return undefined;
-      const translation = await translate(protocol, exchangeOf(...asked)).catch(() => undefined);
+    judge,
+    async isPublic(rule, visit, target, sla) {
+      const translation = await translate(protocol, exchangeOf(visit, target, sla)).catch(() => undefined);
       return translation && !firstRefused(translation, { rule, policy: {} });
-    },
-    async judge(visit, target, sla, check) {
-      const exchange = exchangeOf(visit, target, sla);
-      const { allowed, requests, rewrite } = await judgeByProtocol(protocol, exchange, check);
-      return { allowed, requests, rewriter: rewrite && exchange.rewriter(rewrite) };
     },
   };
 }
