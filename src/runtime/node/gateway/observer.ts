@@ -1,6 +1,5 @@
 // The gateway's request log and metrics.
 
-import { Gauge } from "prom-client";
 import type { GatewaySettings } from "../../../gateway/route.js";
 import { auditLine } from "../../../issuer/audit.js";
 import type { Clock } from "../../../support/clock.js";
@@ -19,14 +18,11 @@ export function gatewayObserver(
   clock: Clock,
   openRequests: () => Iterable<readonly [string, number]>,
 ): GatewaySettings["observer"] {
-  const { registry, count, request } = createMetrics(undefined);
+  const { registry, count, request, expose } = createMetrics(undefined);
   for (const name of FOR_THE_ISSUER) registry.removeSingleMetric(name);
-  const open = new Gauge({
-    name: "taper_open_requests",
-    help: "Requests that are being relayed.",
-    labelNames: ["route"],
-    registers: [registry],
-  });
+  expose("gauge", "taper_open_requests", "Requests that are being relayed.", () =>
+    Array.from(openRequests(), ([name, value]) => ({ labels: { route: `/upstreams/${name}` }, value })),
+  );
   return {
     audit(event) {
       count(event);
@@ -34,10 +30,6 @@ export function gatewayObserver(
     },
     fault: reportFault,
     request,
-    metrics() {
-      open.reset();
-      for (const [name, requests] of openRequests()) open.set({ route: `/upstreams/${name}` }, requests);
-      return registry.metrics();
-    },
+    metrics: () => registry.metrics(),
   };
 }

@@ -9,10 +9,14 @@ import type { RevocationMirror } from "../../../issuer/revocations/mirror.js";
 const BUCKET_SECONDS = [0.0001, 0.0005, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, Number.POSITIVE_INFINITY];
 const LATENCY = "taper_request_duration_seconds";
 
+type MetricType = "counter" | "histogram" | "gauge";
+
 export interface Metrics {
   readonly registry: Registry;
   count(event: AuditEvent): void;
   request(route: string, status: number, elapsedMs: number): void;
+  /** Adds a metric, whose `samples` are asked for on each scrape. */
+  expose(type: MetricType, name: string, help: string, samples: () => Sample[]): void;
 }
 
 interface Sample {
@@ -59,12 +63,7 @@ export function createMetrics(mirror: RevocationMirror | undefined): Metrics {
   const routes = new Map<string, RouteTally>();
   const [issued, refusals] = [new Tally<string>(), new Tally<string>()];
 
-  function expose(
-    type: "counter" | "histogram" | "gauge",
-    name: string,
-    help: string,
-    samples: () => Sample[],
-  ): void {
+  function expose(type: MetricType, name: string, help: string, samples: () => Sample[]): void {
     const metric = { type, name, help, aggregator: type === "gauge" ? "max" : "sum" };
     // A registry asks nothing more of a metric than `get`.
     registry.registerMetric({
@@ -95,6 +94,7 @@ export function createMetrics(mirror: RevocationMirror | undefined): Metrics {
 
   return {
     registry,
+    expose,
     count({ event, what }) {
       if (event === "issued") issued.add(what);
       else if (event === "refused") refusals.add(what);
