@@ -13,12 +13,8 @@ export function refuseProviderFiles(providers: readonly IdentityProvider[] = [])
   }
 }
 
-async function* chunksOf(stream: ReadableStream<Uint8Array>): AsyncGenerator<Uint8Array> {
-  const reader = stream.getReader();
-  for (let read = await reader.read(); !read.done; read = await reader.read()) yield read.value;
-}
-
 export const fetchGet: Get = async (url, { headers, signal }) => {
   const { status, body } = await fetch(url, { headers, signal, redirect: "manual" });
-  return { status, body: body ? chunksOf(body) : [] };
+  // A stream can be iterated on every server runtime, though the types for browsers do not say so.
+  return { status, body: (body as AsyncIterable<Uint8Array> | null) ?? [] };
 };
