@@ -49,6 +49,10 @@ function upstreamPath({ url: { pathname } }: Upstream, path: string): string {
   return path === "" ? pathname : (pathname.endsWith("/") ? pathname.slice(0, -1) : pathname) + path;
 }
 
+function noSuchUpstream(name: string): TaperError {
+  return new TaperError("not_found", `the gateway has no upstream ${quote(name)}`);
+}
+
 export class Gateway {
   readonly #settings: GatewaySettings;
   readonly #checkScraper: RemoteChecker;
@@ -81,13 +85,13 @@ export class Gateway {
 
   #route(name: string): Route {
     const route = this.#routes.get(name);
-    if (route) return route;
-    throw new TaperError("not_found", `the gateway has no upstream ${quote(name)}`);
+    if (!route) throw noSuchUpstream(name);
+    return route;
   }
 
   /** The gateway's own routes. */
   async #serve(arrival: Arrival, missingUpstream: string | undefined): Promise<Reply> {
-    if (missingUpstream !== undefined) this.#route(missingUpstream);
+    if (missingUpstream !== undefined) throw noSuchUpstream(missingUpstream);
     const path = withoutQuery(arrival.target);
     if (path === OUTSIDE_PATH)
       throw new TaperError(
