@@ -12,6 +12,7 @@ import { assertAllowed } from "../authorization/authorize.js";
 import { storeForChange, storeForRecords } from "../authorization/quotas.js";
 import { type Issuer, nowOf, requireStore } from "../issuer.js";
 import { assertWithinOwnAddresses } from "./addresses.js";
+import { digestOf } from "./digest.js";
 import { assertWithinOwnRights } from "./giving.js";
 import { commit, getRecord, type Kind, notFound } from "./records.js";
 
@@ -77,9 +78,9 @@ async function assertMayRenew(issuer: Issuer, caller: Caller, key: ApiKey): Prom
   }
 }
 
-/** A digest, so it needs no storing. The id stands for the bindings, since it changes with them. */
+/** The id stands for the bindings, since it changes with them. */
 export function versionOf({ id, accessRule, comment }: ApiKey): string {
-  return fingerprint(JSON.stringify([id, accessRule, comment])).slice(0, 32);
+  return digestOf([id, accessRule, comment]);
 }
 
 /** What is left out stays as it is, and null lifts it. */

@@ -1,7 +1,6 @@
 import { type QualifiedName, subjectOf } from "../../access/names.js";
 import type { Role } from "../../access/roles.js";
 import { formatRule, NO_RIGHTS, parseRuleAsync, type Rule } from "../../access/rule.js";
-import { fingerprint } from "../../support/bytes.js";
 import { TaperError } from "../../support/errors.js";
 import { mapInSlices } from "../../support/scheduler.js";
 import { by } from "../audit.js";
@@ -9,6 +8,7 @@ import type { Caller } from "../authentication/caller.js";
 import { storeForChange, storeForRecords } from "../authorization/quotas.js";
 import { type Issuer, requireStore } from "../issuer.js";
 import { mayGiveTo } from "./addresses.js";
+import { digestOf } from "./digest.js";
 import { assertStaysInside, assertWithinOwnRights, onlyTakesAway } from "./giving.js";
 import { commit, getRecord, type Kind, withRetries } from "./records.js";
 import { MemberCheck } from "./role-members.js";
@@ -25,9 +25,9 @@ export interface RoleRequest {
   readonly allowCrossOrganizationAccess: boolean;
 }
 
-/** A digest of what the role holds, so it needs no storing. A role that does not exist has the empty version. */
+/** A role that does not exist has the empty version. */
 export function versionOf(role: Role | undefined): string {
-  return role ? fingerprint(JSON.stringify([role.accessRule, role.comment])).slice(0, 32) : "";
+  return role ? digestOf([role.accessRule, role.comment]) : "";
 }
 
 function assertVersion(name: QualifiedName, current: Role | undefined, expected: string | undefined): void {

@@ -10,11 +10,12 @@ import type { Settings } from "../../settings/definitions.js";
 import type { StaticUser } from "../../settings/static-users.js";
 import { StaticRecords } from "../../store/records.js";
 import type { User, UserDirectory } from "../../store/user-record.js";
-import { fingerprint, utf8 } from "../../support/bytes.js";
+import { utf8 } from "../../support/bytes.js";
 import { invalid, withErrorPrefix } from "../../support/errors.js";
 import { type Argon2id, hashPassword } from "../../support/password-hash.js";
 import { assertLongEnough } from "../../support/password-strength.js";
 import type { Issuer } from "../issuer.js";
+import { digestOf } from "./digest.js";
 import { ALL_RIGHTS } from "./first-admin.js";
 import { LISTED_WORKLOAD, listedWorkloads } from "./static-workloads.js";
 
@@ -28,7 +29,7 @@ type Listed = Omit<User, "credentialId" | "resourceVersion">;
 function toUser(prefix: string, user: Listed): User {
   const { organization, name, passwordHash, accessRule, groups, manage, audience, allowedIps } = user;
   // These fields in this order are part of the stored format, since unexpired tokens carry the digest.
-  const record = JSON.stringify({
+  const digest = digestOf({
     organization,
     name,
     passwordHash,
@@ -38,7 +39,7 @@ function toUser(prefix: string, user: Listed): User {
     audience,
     allowedIps,
   });
-  return { ...user, credentialId: prefix + fingerprint(record).slice(0, 32), resourceVersion: "0" };
+  return { ...user, credentialId: prefix + digest, resourceVersion: "0" };
 }
 
 function listedUser(user: StaticUser, known: readonly Role[]): User {

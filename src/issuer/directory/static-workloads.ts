@@ -9,15 +9,15 @@ import type { Settings } from "../../settings/definitions.js";
 import { type IdentityProvider, providerNamed } from "../../settings/identity-providers.js";
 import type { StaticWorkload } from "../../settings/static-workloads.js";
 import type { Workload } from "../../store/workloads.js";
-import { fingerprint } from "../../support/bytes.js";
 import { invalid, withErrorPrefix } from "../../support/errors.js";
+import { digestOf } from "./digest.js";
 
 export const LISTED_WORKLOAD = "workload.";
 
 /** The order of the claims does not count, since tools that deploy settings often sort them. */
 function credentialIdOf(record: StaticWorkload): string {
   const claims = Object.entries(record.claims).sort(([a], [b]) => (a < b ? -1 : 1));
-  return LISTED_WORKLOAD + fingerprint(JSON.stringify({ ...record, claims })).slice(0, 32);
+  return LISTED_WORKLOAD + digestOf({ ...record, claims });
 }
 
 /** Only a fault that no release has let through stops the start. The others become warnings, so an upgrade stops no job. */
