@@ -82,6 +82,17 @@ export function toRecord({ folded: _, restrictions, accessRule, person, ...row }
   };
 }
 
+export type Rights = Pick<User, "ownRule" | "roles" | "accessRule">;
+
+/** Throws if the rules are too long together. */
+export function rightsOf(ownRule: AccessRule, roles: readonly Role[]): Rights {
+  return {
+    ownRule,
+    roles: roles.length > 0 ? roles.map(({ name }) => name) : undefined,
+    accessRule: joinRules(ownRule, roles),
+  };
+}
+
 export function roleNamesOf({
   organization,
   roles = [],

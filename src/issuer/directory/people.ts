@@ -7,7 +7,7 @@ import { formatRule, NO_RIGHTS, parseRuleAsync } from "../../access/rule.js";
 import { requireFormat3 } from "../../store/formats.js";
 import type { ExpectedVersion } from "../../store/role-versions.js";
 import type { Store } from "../../store/store.js";
-import type { Person, User, UserRecord } from "../../store/user-record.js";
+import { type Person, roleNamesOf, type User, type UserRecord } from "../../store/user-record.js";
 import { newId } from "../../support/bytes.js";
 import { invalid, TaperError } from "../../support/errors.js";
 import { DECOY_HASH } from "../../support/password-hash.js";
@@ -66,7 +66,7 @@ async function storedMembership(
   ownRule = formatRule(NO_RIGHTS),
 ): Promise<Membership> {
   const membership = membershipIn(people, claims);
-  const names = membership.roles.map((name) => ({ organization: people.organization, name }));
+  const names = roleNamesOf({ organization: people.organization, roles: membership.roles });
   const known = await store.roles.findMany(names);
   const missing = names.find((name) => !known.has(subjectOf(name)));
   if (missing) return noMembership(`there is no role ${subjectOf(missing)}, which this person's groups give`);

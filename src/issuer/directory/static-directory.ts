@@ -4,12 +4,12 @@
 import { restrictionsOf } from "../../access/bindings/enforce.js";
 import type { Grant } from "../../access/grant.js";
 import { ADMIN, subjectOf } from "../../access/names.js";
-import { joinRules, type Role } from "../../access/roles.js";
+import type { Role } from "../../access/roles.js";
 import { formatRule, NO_RIGHTS } from "../../access/rule.js";
 import type { Settings } from "../../settings/definitions.js";
 import type { StaticUser } from "../../settings/static-users.js";
 import { StaticRecords } from "../../store/records.js";
-import type { User, UserDirectory } from "../../store/user-record.js";
+import { rightsOf, type User, type UserDirectory } from "../../store/user-record.js";
 import { utf8 } from "../../support/bytes.js";
 import { invalid, withErrorPrefix } from "../../support/errors.js";
 import { type Argon2id, hashPassword } from "../../support/password-hash.js";
@@ -49,12 +49,7 @@ function listedUser(user: StaticUser, known: readonly Role[]): User {
     if (!role) throw invalid(`the roles setting has no ${organization}/${wanted}`);
     return role;
   });
-  const ownRule = formatRule(user.accessRule ?? NO_RIGHTS);
-  const rules = {
-    ownRule,
-    roles: roles.length > 0 ? user.roles : undefined,
-    accessRule: joinRules(ownRule, roles),
-  };
+  const rights = rightsOf(formatRule(user.accessRule ?? NO_RIGHTS), roles);
   const allowedIps = user.allowedIps?.length ? user.allowedIps : undefined;
   return toUser(LISTED, {
     organization,
@@ -62,7 +57,7 @@ function listedUser(user: StaticUser, known: readonly Role[]): User {
     passwordHash,
     groups,
     allowedIps,
-    ...rules,
+    ...rights,
     ...restrictionsOf(user),
   });
 }

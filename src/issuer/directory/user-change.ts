@@ -4,10 +4,9 @@ import type { Restrictions } from "../../access/bindings/enforce.js";
 import { beyondRule } from "../../access/excess.js";
 import { type QualifiedName, subjectOf } from "../../access/names.js";
 import type { Narrowing } from "../../access/narrow.js";
-import { joinRules, type Role } from "../../access/roles.js";
 import { type AccessRule, formatRule, NO_RIGHTS, parseRuleAsync, type Rule } from "../../access/rule.js";
 import type { ExpectedVersion } from "../../store/role-versions.js";
-import type { User } from "../../store/user-record.js";
+import { type Rights, rightsOf, roleNamesOf, type User } from "../../store/user-record.js";
 import { invalid } from "../../support/errors.js";
 import type { Caller } from "../authentication/caller.js";
 import { refusalOf } from "../authentication/token-checks.js";
@@ -29,8 +28,8 @@ export interface UserChange extends Pick<Narrowing, keyof Restrictions> {
   readonly allowCrossOrganizationAccess: boolean;
 }
 
-interface Rights {
-  readonly fields: Pick<User, "ownRule" | "roles" | "accessRule">;
+interface PlannedRights {
+  readonly fields: Rights;
   /** What the write must still find, if roles are involved. */
   readonly expected: ExpectedVersion | undefined;
 }
@@ -41,34 +40,28 @@ export async function rightsAfter(
   { organization }: QualifiedName,
   change: UserChange,
   current?: User,
-): Promise<Rights> {
+): Promise<PlannedRights> {
   const ownRule: AccessRule = change.accessRule
     ? formatRule(change.accessRule)
     : (current?.ownRule ?? formatRule(NO_RIGHTS));
-  const names = change.roles ?? current?.roles ?? [];
-  if (names.length === 0 && !current?.roles)
-    return { fields: { ownRule, roles: undefined, accessRule: ownRule }, expected: undefined };
+  const names = roleNamesOf({ organization, roles: change.roles ?? current?.roles });
+  if (names.length === 0 && !current?.roles) return { fields: rightsOf(ownRule, []), expected: undefined };
   const table = requireStore(issuer, CHANGING_USERS).roles;
   const { rules } = await table.version(organization);
-  const known = await table.findMany(names.map((name) => ({ organization, name })));
-  const roles = names.map((name): Role => {
-    const role = known.get(subjectOf({ organization, name }));
-    if (!role) throw invalid(`roles: there is no role ${organization}/${name}`);
+  const known = await table.findMany(names);
+  const roles = names.map((name) => {
+    const role = known.get(subjectOf(name));
+    if (!role) throw invalid(`roles: there is no role ${subjectOf(name)}`);
     return role;
   });
-  const fields = {
-    ownRule,
-    roles: names.length > 0 ? names : undefined,
-    accessRule: joinRules(ownRule, roles),
-  };
-  return { fields, expected: { organization, rules } };
+  return { fields: rightsOf(ownRule, roles), expected: { organization, rules } };
 }
 
 export async function checkChange(
   caller: Caller,
   { organization }: QualifiedName,
   change: UserChange,
-  { fields }: Rights,
+  { fields }: PlannedRights,
   current?: User,
 ): Promise<void> {
   const { groups } = change;
