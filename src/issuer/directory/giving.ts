@@ -3,8 +3,8 @@
 import { parseEntry } from "../../access/entry.js";
 import { beyondAllowList, beyondRule } from "../../access/excess.js";
 import { subjectOf } from "../../access/names.js";
-import type { Rule } from "../../access/rule.js";
-import { parseRuleAsync } from "../../access/rule.js";
+import type { Role } from "../../access/roles.js";
+import { NO_RIGHTS, parseRuleAsync, type Rule } from "../../access/rule.js";
 import type { User } from "../../store/user-record.js";
 import { invalid } from "../../support/errors.js";
 import type { Caller } from "../authentication/caller.js";
@@ -23,10 +23,22 @@ export async function assertMayChange(caller: Caller, user: User): Promise<void>
   );
 }
 
-/** What was there `before` needs no second consent, unless a deny entry that fenced it in is going. */
-export async function assertStaysInside(organization: string, before: Rule, after: Rule): Promise<void> {
+function keepsDenyEntries(before: Rule, after: Rule): boolean {
   const kept = new Set(after.deny.map(({ text }) => text));
-  const granted = before.deny.every(({ text }) => kept.has(text)) ? before.allow : [];
+  return before.deny.every(({ text }) => kept.has(text));
+}
+
+/**
+ * Refuses new rights outside the organisation. Those that `current` has were agreed to already, and may stay, unless
+ * the change drops a deny entry that limited them. A new user or role has no `current`.
+ */
+export async function assertStaysInside(
+  organization: string,
+  current: User | Role | undefined,
+  after: Rule,
+): Promise<void> {
+  const before = current ? await parseRuleAsync(current.accessRule) : NO_RIGHTS;
+  const granted = keepsDenyEntries(before, after) ? before.allow : [];
   const outside = await beyondAllowList(after.allow, [
     parseEntry(`all:${organization}`, "allow"),
     ...granted,
@@ -37,8 +49,5 @@ export async function assertStaysInside(organization: string, before: Rule, afte
 
 /** Whether nobody could gain a right by the change, whatever other rules this one is joined with. */
 export async function onlyTakesAway(before: Rule, after: Rule): Promise<boolean> {
-  const denied = new Set(after.deny.map(({ text }) => text));
-  return (
-    before.deny.every(({ text }) => denied.has(text)) && !(await beyondAllowList(after.allow, before.allow))
-  );
+  return keepsDenyEntries(before, after) && !(await beyondAllowList(after.allow, before.allow));
 }

@@ -90,8 +90,7 @@ export class MemberCheck {
       withErrorPrefix(subject, () => joinRules(member.ownRule, [role, ...others.values()])),
     );
     await assertWithinOwnRights(caller, after, `the rule that ${subject} would have`);
-    if (!this.#mayCrossOrganizations)
-      await assertStaysInside(role.organization, await parseRuleAsync(member.accessRule), after);
+    if (!this.#mayCrossOrganizations) await assertStaysInside(role.organization, member, after);
     await yieldToEventLoop();
   }
 }

@@ -1,6 +1,6 @@
 import { type QualifiedName, subjectOf } from "../../access/names.js";
 import type { Role } from "../../access/roles.js";
-import { formatRule, NO_RIGHTS, parseRuleAsync, type Rule } from "../../access/rule.js";
+import { formatRule, parseRuleAsync, type Rule } from "../../access/rule.js";
 import { TaperError } from "../../support/errors.js";
 import { mapInSlices } from "../../support/scheduler.js";
 import { by } from "../audit.js";
@@ -63,11 +63,7 @@ export async function putRole(
     if (current) await assertMayChangeRole(caller, current);
     assertVersion(name, current, request.resourceVersion);
     if (!request.allowCrossOrganizationAccess) {
-      await assertStaysInside(
-        name.organization,
-        current ? await parseRuleAsync(current.accessRule) : NO_RIGHTS,
-        request.accessRule,
-      );
+      await assertStaysInside(name.organization, current, request.accessRule);
     }
     if (!current) {
       const { roles } = storeForRecords(issuer, name.organization);

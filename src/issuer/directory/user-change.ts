@@ -68,13 +68,7 @@ export async function checkChange(
   if (change.accessRule || change.roles) {
     const rule = await parseRuleAsync(fields.accessRule);
     await assertWithinOwnRights(caller, rule, fields.roles ? "accessRule with the roles" : "accessRule");
-    if (!change.allowCrossOrganizationAccess) {
-      await assertStaysInside(
-        organization,
-        current ? await parseRuleAsync(current.accessRule) : NO_RIGHTS,
-        rule,
-      );
-    }
+    if (!change.allowCrossOrganizationAccess) await assertStaysInside(organization, current, rule);
   }
   const regrouped = groups && groups.toSorted().join() !== (current?.groups ?? []).toSorted().join();
   if (regrouped && !mayDo(caller, "PUT", `/apikeys/${organization}`)) {

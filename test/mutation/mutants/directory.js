@@ -36,7 +36,7 @@ export default [
         "const found = await issuer.users.find(name); if (!found) throw notFound(USERS, name); const change = await edit(found); const current = await userToChange(issuer, caller, name);",
       ],
       ["foreign rights need no flag", "!change.allowCrossOrganizationAccess"],
-      ["a fence goes with no flag", "before.deny.every(({ text }) => kept.has(text))", "true"],
+      ["a fence goes with no flag", "keepsDenyEntries(before, after) ?", "true ?"],
       ["groups need no right", "if (regrouped &&", "if (false &&"],
       ["a stale version passes", "change.resourceVersion !== current.resourceVersion"],
     ],
@@ -191,7 +191,7 @@ export default [
     "role races",
     ["issuer/directory/role-races"],
     [
-      ["dropping a deny entry is harmless", "before.deny.every(({ text }) => denied.has(text))", "true"],
+      ["dropping a deny entry is harmless", "keepsDenyEntries(before, after) &&", "true &&"],
       ["adding an allow entry is harmless", "!(await beyondAllowList(after.allow, before.allow))", "true"],
       ["members are not judged again", "checked.rules !== expected.rules"],
     ],
