@@ -14,7 +14,7 @@ import { type Issuer, nowOf, requireStore } from "../issuer.js";
 import { assertWithinOwnAddresses } from "./addresses.js";
 import { digestOf } from "./digest.js";
 import { assertWithinOwnRights } from "./giving.js";
-import { commit, getRecord, type Kind, notFound } from "./records.js";
+import { changedMeanwhile, commit, getRecord, type Kind, notFound } from "./records.js";
 
 const PURPOSE = "an API key";
 
@@ -29,10 +29,6 @@ export const API_KEYS: Kind<ApiKey> = { noun: "API key", directoryOf: apiKeysOf 
 
 function apiKeysOf(issuer: Issuer): ApiKeyTable {
   return requireStore(issuer, PURPOSE).apiKeys;
-}
-
-function changedMeanwhile(name: QualifiedName): TaperError {
-  return new TaperError("stale_version", `the API key ${subjectOf(name)} was changed meanwhile`);
 }
 
 export async function createApiKey(
@@ -111,7 +107,7 @@ export async function updateApiKey(
   assertAllowed(caller, "DELETE", `/apikeys/${subjectOf(name)}`);
   const current = await getRecord(issuer, API_KEYS, name);
   await assertMayRenew(issuer, caller, current);
-  if (resourceVersion !== versionOf(current)) throw changedMeanwhile(name);
+  if (resourceVersion !== versionOf(current)) throw changedMeanwhile(API_KEYS, name, "changed");
   if (change.accessRule) await assertWithinOwnRights(caller, change.accessRule, "accessRule");
   const wanted = withChange(current, change, nowOf(issuer));
   assertWithinOwnAddresses(caller, wanted.allowedIps);
@@ -129,7 +125,7 @@ export async function updateApiKey(
     return stored !== undefined && { keyId: stored.id };
   });
   if (stored) return stored;
-  throw changedMeanwhile(name);
+  throw changedMeanwhile(API_KEYS, name, "changed");
 }
 
 export async function rotateApiKey(
@@ -152,7 +148,7 @@ export async function rotateApiKey(
   };
   const write = (): Promise<boolean> => apiKeysOf(issuer).rotate(key, fingerprint(secret), oldEndsAt);
   if (await commit(issuer, caller, rotation, write)) return { key, secret };
-  throw changedMeanwhile(name);
+  throw changedMeanwhile(API_KEYS, name, "changed");
 }
 
 export async function revokeApiKey(issuer: Issuer, caller: Caller, name: QualifiedName): Promise<void> {

@@ -8,7 +8,7 @@ import type { Caller } from "../authentication/caller.js";
 import type { Issuer } from "../issuer.js";
 import { chargeBulkRevocation } from "../tokens/revoke.js";
 
-/** A change that another one overtakes looks again, so this many that are sent at once all succeed. */
+/** A change that loses a race with another is tried again. So up to this many changes that are sent at once all succeed. */
 const ATTEMPTS = 16;
 
 export interface Kind<Item> {
@@ -18,6 +18,15 @@ export interface Kind<Item> {
 
 export function notFound({ noun }: Kind<unknown>, name: QualifiedName): TaperError {
   return new TaperError("not_found", `there is no ${noun} ${subjectOf(name)}`);
+}
+
+/** For a change that lost a race with another. */
+export function changedMeanwhile(
+  { noun }: Kind<unknown>,
+  name: QualifiedName,
+  how: "created" | "changed" | "deleted",
+): TaperError {
+  return new TaperError("stale_version", `the ${noun} ${subjectOf(name)} was ${how} meanwhile`);
 }
 
 export async function getRecord<Item>(issuer: Issuer, kind: Kind<Item>, name: QualifiedName): Promise<Item> {
@@ -34,7 +43,10 @@ interface Change extends Pick<AuditEvent, "what" | "target" | "keyId"> {
   readonly revokes?: boolean;
 }
 
-/** Tells whether `write` made the change. It gives false if not, and may give more for the audit line in place of true. */
+/**
+ * Makes a change with its allowance and its audit line, and tells whether it was made. `write` gives false if it
+ * changed nothing. Otherwise it gives true, or the fields of the audit line that are known only afterwards.
+ */
 export async function commit(
   issuer: Issuer,
   caller: Caller,

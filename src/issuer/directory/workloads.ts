@@ -15,15 +15,11 @@ import { storeForChange, storeForRecords } from "../authorization/quotas.js";
 import { type Issuer, nowOf, requireStore } from "../issuer.js";
 import { assertWithinOwnAddresses } from "./addresses.js";
 import { assertWithinOwnRights } from "./giving.js";
-import { commit, type Kind, notFound } from "./records.js";
+import { changedMeanwhile, commit, type Kind, notFound } from "./records.js";
 
 const PURPOSE = "changing a workload";
 
 export const WORKLOADS: Kind<Workload> = { noun: "workload", directoryOf: (issuer) => issuer.workloads };
-
-function changedMeanwhile(name: QualifiedName, how: string): TaperError {
-  return new TaperError("stale_version", `the workload ${subjectOf(name)} was ${how} meanwhile`);
-}
 
 /** Replacing ends the old workload and its tokens, so `write` alone, which cannot end a key, is not enough. */
 function assertMayReplace(caller: Caller, name: QualifiedName): void {
@@ -59,20 +55,17 @@ export async function putWorkload(
   if (dryRun) return { workload, created: !current };
   if (!current) {
     const store = storeForRecords(issuer, name.organization);
-    if (
-      await commit(issuer, caller, { what: "workload_created", target }, () =>
-        store.workloads.create(workload),
-      )
-    )
+    const creation = { what: "workload_created", target };
+    if (await commit(issuer, caller, creation, () => store.workloads.create(workload)))
       return { workload, created: true };
-    if (await workloads.find(name)) throw changedMeanwhile(name, "created");
+    if (await workloads.find(name)) throw changedMeanwhile(WORKLOADS, name, "created");
     throw new TaperError("conflict", `the workload name ${subjectOf(name)} is taken, in another case`);
   }
   const store = storeForChange(issuer, name.organization, current, { ...current, ...definition });
   const replacement = { what: "workload_replaced", target, charged: true, revokes: true };
   if (await commit(issuer, caller, replacement, () => store.workloads.replace(workload)))
     return { workload, created: false };
-  throw changedMeanwhile(name, "deleted");
+  throw changedMeanwhile(WORKLOADS, name, "deleted");
 }
 
 export async function deleteWorkload(issuer: Issuer, caller: Caller, name: QualifiedName): Promise<void> {
