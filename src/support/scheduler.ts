@@ -50,6 +50,14 @@ export async function mapInSlices<Item, Result>(
   return results;
 }
 
+/** Gives `items` a slice at a time, and yields between two slices. It is for work such as one query for each slice. */
+export async function* slicesOf<Item>(items: readonly Item[], itemsPerSlice: number): AsyncGenerator<Item[]> {
+  for (let start = 0; start < items.length; start += itemsPerSlice) {
+    if (start > 0) await yieldToEventLoop();
+    yield items.slice(start, start + itemsPerSlice);
+  }
+}
+
 /** Read once, so that a host program's fake timers hold up no request. */
 const realSetImmediate = globalThis.setImmediate;
 let currentTick: Promise<void> | undefined;

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { endOfTick, mapInSlices, paced } from "../../src/support/scheduler.js";
+import { endOfTick, mapInSlices, paced, slicesOf } from "../../src/support/scheduler.js";
 import { countingTicks } from "./ticks.js";
 
 const numbers = (count) => Array.from({ length: count }, (_, i) => i);
@@ -23,6 +23,15 @@ test.each([
     result: numbers(count).map(String),
     ticks,
   });
+});
+
+test("slicesOf gives every item once, and yields only between slices", async () => {
+  const collect = async () => {
+    const slices = [];
+    for await (const slice of slicesOf(numbers(5), 2)) slices.push(slice);
+    return slices;
+  };
+  expect(await countingTicks(collect)).toEqual({ result: [[0, 1], [2, 3], [4]], ticks: 2 });
 });
 
 test("those who wait for the end of one tick carry on together", async () => {

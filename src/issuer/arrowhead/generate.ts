@@ -9,7 +9,7 @@ import { countSegments, NO_RIGHTS, parseRuleAsync, type Rule } from "../../acces
 import type { ServiceTokenRow } from "../../store/tables.js";
 import { fingerprint, newId } from "../../support/bytes.js";
 import { withErrorPrefixAsync } from "../../support/errors.js";
-import { mapInSlices, paced, yieldToEventLoop } from "../../support/scheduler.js";
+import { mapInSlices, paced, slicesOf, yieldToEventLoop } from "../../support/scheduler.js";
 import type { Caller } from "../authentication/caller.js";
 import { refusalOf } from "../authentication/token-checks.js";
 import { boundAddress, organizationOf } from "../authorization/authorize.js";
@@ -159,10 +159,8 @@ async function judgeConsumers(
     wishes.set(subject, own);
   }
   const verdicts = new Array<ItemAuthorization>(items.length);
-  const unread = [...wishes];
   await paced(async (spend) => {
-    while (unread.length > 0) {
-      const batch = unread.splice(0, CONSUMERS_AT_ONCE);
+    for await (const batch of slicesOf([...wishes], CONSUMERS_AT_ONCE)) {
       const consumers = await users.findMany(batch.map(([subject]) => splitSubject(subject)));
       // A read can return megabytes, so it gets a tick of the event loop to itself.
       if (wishes.size > 1) await yieldToEventLoop();
@@ -176,7 +174,6 @@ async function judgeConsumers(
           verdicts[index] = { permitted, credentialId: consumer?.credentialId };
         }
       }
-      if (unread.length > 0) await yieldToEventLoop();
     }
   });
   return verdicts;

@@ -5,7 +5,7 @@ import { revokesAny } from "../../store/revocations.js";
 import type { ServiceTokenRow } from "../../store/tables.js";
 import { fingerprint } from "../../support/bytes.js";
 import { invalid } from "../../support/errors.js";
-import { mapInSlices, yieldToEventLoop } from "../../support/scheduler.js";
+import { mapInSlices, slicesOf, yieldToEventLoop } from "../../support/scheduler.js";
 import { by } from "../audit.js";
 import type { Caller } from "../authentication/caller.js";
 import { organizationOf } from "../authorization/authorize.js";
@@ -49,9 +49,9 @@ export async function queryServiceTokens(
   const { serviceTokens, revocations } = requireStore(issuer, SERVICE_TOKENS);
   const { page, count } = await serviceTokens.query({ ...query, organization: organizationOf(caller) });
   const revoked = new Map<string, number>();
-  for (let start = 0; start < page.length; start += ROWS_PER_LOOKUP) {
-    await yieldToEventLoop();
-    const rows = page.slice(start, start + ROWS_PER_LOOKUP);
+  // Reading a large page has used up this tick of the event loop.
+  if (page.length > 0) await yieldToEventLoop();
+  for await (const rows of slicesOf(page, ROWS_PER_LOOKUP)) {
     const ids = new Set(rows.flatMap(partiesOf).flatMap((party) => party.ids));
     for (const [id, below] of await revocations.findMany([...ids])) revoked.set(id, below);
   }

@@ -7,7 +7,7 @@ import type { Store } from "../../store/store.js";
 import { roleNamesOf, type User } from "../../store/user-record.js";
 import { fingerprint } from "../../support/bytes.js";
 import { withErrorPrefix } from "../../support/errors.js";
-import { yieldToEventLoop } from "../../support/scheduler.js";
+import { slicesOf, yieldToEventLoop } from "../../support/scheduler.js";
 import type { Caller } from "../authentication/caller.js";
 import { assertNothingDenied } from "../authorization/authorize.js";
 import { givingOutsideRefusal } from "./addresses.js";
@@ -61,9 +61,8 @@ export class MemberCheck {
   }
 
   async #checkAll(names: readonly QualifiedName[]): Promise<void> {
-    for (let start = 0; start < names.length; start += RECORDS_PER_READ) {
-      if (start > 0) await yieldToEventLoop();
-      const members = await this.#store.users.findMany(names.slice(start, start + RECORDS_PER_READ));
+    for await (const slice of slicesOf(names, RECORDS_PER_READ)) {
+      const members = await this.#store.users.findMany(slice);
       await yieldToEventLoop();
       for (const member of members.values()) await this.#check(member);
     }
