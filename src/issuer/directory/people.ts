@@ -59,7 +59,7 @@ export async function assertMayDeletePerson(issuer: Issuer, caller: Caller, user
   );
 }
 
-/** The roles that the provider's word gives, if the store has them all: one that is missing may have deny entries. */
+/** The roles that the identity token gives. The store must have them all, since a missing one may have had deny entries. */
 async function storedMembership(
   store: Store,
   { people, claims }: SignIn,
@@ -122,7 +122,7 @@ async function changeRoles(
     throw badIdentity(
       "the identity token is older than the last change of this person's roles; sign in again",
     );
-  // Only a gain is counted, so that nothing holds off a loss.
+  // Only gaining a role counts against the allowance, so that an exhausted one never keeps a person from losing a role.
   if (roles.some((role) => !current.roles?.includes(role)))
     issuer.limits.sweeping.take(await userGrant(current));
   const user: UserRecord = {

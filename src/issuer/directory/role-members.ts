@@ -27,24 +27,24 @@ export class MemberCheck {
   readonly #caller: Caller;
   readonly #role: Role;
   readonly #mayCrossOrganizations: boolean;
-  readonly #mayReach: (member: User) => boolean;
+  readonly #mayGiveTo: (member: User) => boolean;
   readonly #checkedVersions = new Set<string>();
-  /** Members with the same rule and roles need one judgement between them. */
-  readonly #judgedLikenesses = new Set<string>();
+  /** Members with the same rule and roles are judged only once. This has a fingerprint of each such combination. */
+  readonly #judgedRules = new Set<string>();
 
-  /** `role` is as the caller wants it to be. `mayReach` tells whether a member's addresses permit the change. */
+  /** `role` is as the caller wants it to be. `mayGiveTo` tells whether a member's addresses permit the change. */
   constructor(
     store: Store,
     caller: Caller,
     role: Role,
     mayCrossOrganizations: boolean,
-    mayReach: (member: User) => boolean,
+    mayGiveTo: (member: User) => boolean,
   ) {
     this.#store = store;
     this.#caller = caller;
     this.#role = role;
     this.#mayCrossOrganizations = mayCrossOrganizations;
-    this.#mayReach = mayReach;
+    this.#mayGiveTo = mayGiveTo;
   }
 
   /** Throws unless the caller may make this change to every member. Gives the members' subjects. */
@@ -71,10 +71,10 @@ export class MemberCheck {
   async #check(member: User): Promise<void> {
     const subject = subjectOf(member);
     assertNothingDenied(this.#caller, `write:/users/${subject}`, `this changes ${subject}`);
-    if (!this.#mayReach(member)) throw givingOutsideRefusal(this.#caller, member);
-    const likeness = fingerprint(JSON.stringify([member.ownRule, member.roles]));
-    if (!this.#judgedLikenesses.has(likeness)) await this.#judge(member);
-    this.#judgedLikenesses.add(likeness);
+    if (!this.#mayGiveTo(member)) throw givingOutsideRefusal(this.#caller, member);
+    const rules = fingerprint(JSON.stringify([member.ownRule, member.roles]));
+    if (!this.#judgedRules.has(rules)) await this.#judge(member);
+    this.#judgedRules.add(rules);
     this.#checkedVersions.add(versionedName(member));
   }
 

@@ -54,10 +54,10 @@ export async function putRole(
   const store = requireStore(issuer, CHANGING_ROLES);
   const role = { ...name, accessRule: formatRule(request.accessRule), comment: request.comment ?? "" };
   await assertWithinOwnRights(caller, request.accessRule, "accessRule");
-  // What was found of the members holds for as long as no role of the organisation changes.
+  // The check of the members is kept between attempts, since it stays valid until one of the organisation's roles changes.
   let checked: { members: MemberCheck; rules: number } | undefined;
   const target = subjectOf(name);
-  const created = await withRetries(keepsChanging(name), async () => {
+  const outcome = await withRetries<"created" | "replaced">(keepsChanging(name), async () => {
     const expected = await store.roles.version(name.organization);
     const current = await store.roles.find(name);
     if (current) await assertMayChangeRole(caller, current);
@@ -68,7 +68,7 @@ export async function putRole(
     if (!current) {
       const { roles } = storeForRecords(issuer, name.organization);
       if (await commit(issuer, caller, { what: "role_created", target }, () => roles.create(role)))
-        return true;
+        return "created";
       if (await store.roles.find(name)) return undefined;
       throw new TaperError(
         "conflict",
@@ -84,9 +84,11 @@ export async function putRole(
     if (JSON.stringify(current.accessRule) === JSON.stringify(role.accessRule)) {
       const write = async (): Promise<boolean> =>
         current.comment === role.comment || roles.setComment(role, replaced);
-      return (await commit(issuer, caller, { what: "role_replaced", target }, write)) ? false : undefined;
+      return (await commit(issuer, caller, { what: "role_replaced", target }, write))
+        ? "replaced"
+        : undefined;
     }
-    // Whoever joins meanwhile can only lose by such a change, so it need not wait for the members to stand still.
+    // A change that only takes rights away is safe for whoever joins meanwhile, so a new member does not make it fail.
     const harmless = await onlyTakesAway(await parseRuleAsync(current.accessRule), request.accessRule);
     const replacement = { what: "role_replaced", target, charged: !checked, revokes: true };
     if (!checked || (!harmless && checked.rules !== expected.rules)) {
@@ -110,9 +112,9 @@ export async function putRole(
       );
       return true;
     });
-    return stored ? false : undefined;
+    return stored ? "replaced" : undefined;
   });
-  return { role, created };
+  return { role, created: outcome === "created" };
 }
 
 export async function deleteRole(issuer: Issuer, caller: Caller, name: QualifiedName): Promise<void> {

@@ -51,15 +51,17 @@ async function createUser(
   };
   const creation = { what: "user_created", target: subjectOf(name) };
   if (await commit(issuer, caller, creation, () => users.create(user, rights.expected))) return user;
-  const outrun = rights.expected && rights.expected.rules !== (await roles.version(name.organization)).rules;
-  if (outrun) throw stale(name, "was not created, since a role changed meanwhile");
+  const roleChanged =
+    rights.expected && rights.expected.rules !== (await roles.version(name.organization)).rules;
+  if (roleChanged) throw stale(name, "was not created, since a role changed meanwhile");
   throw new TaperError(
     "conflict",
     `${subjectOf(name)} is taken, or differs only in case from a name that is`,
   );
 }
 
-function summaryOf({ ownRule, roles, groups, manage, audience }: UserRecord): unknown[] {
+/** All that decides what a user may do, apart from their addresses. */
+function rightsIn({ ownRule, roles, groups, manage, audience }: UserRecord): unknown[] {
   return [ownRule, roles, groups, manage, audience];
 }
 
@@ -108,7 +110,7 @@ export async function updateUser(
     };
     if (!mayGiveTo(issuer, caller, changed) && (await gainsAnything(current, changed)))
       throw givingOutsideRefusal(caller, name);
-    const keepsRights = JSON.stringify(summaryOf(changed)) === JSON.stringify(summaryOf(current));
+    const keepsRights = JSON.stringify(rightsIn(changed)) === JSON.stringify(rightsIn(current));
     const keepsAddresses = allowedIps?.join() === current.allowedIps?.join();
     if (password === undefined && keepsRights && keepsAddresses) return current;
     if (password !== undefined && password !== hashed?.password) {
@@ -120,7 +122,7 @@ export async function updateUser(
       resourceVersion: newId(),
     };
     const user = { ...changed, ...next };
-    const { users } = storeForChange(issuer, name.organization, summaryOf(current), summaryOf(changed));
+    const { users } = storeForChange(issuer, name.organization, rightsIn(current), rightsIn(changed));
     // The first attempt waited for the hash, so it must find the record that was judged. A later one follows its own
     // check at once, and a change in that moment is as if it had come just after the reset.
     const onlyResets = password !== undefined && keepsRights && (keepsAddresses || allowedIps !== undefined);

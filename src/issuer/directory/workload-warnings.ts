@@ -15,11 +15,14 @@ export function warningsAbout({ identityProviders }: Issuer, workload: WorkloadD
   return provider ? warningsOf(workload, provider) : [];
 }
 
-/** For the start of an instance. It reads a page at a time, and asks `goOn` before each. */
-export async function logWorkloadWarnings(issuer: Issuer, goOn = (): boolean => true): Promise<void> {
+/** For the start of an instance. It reads a page at a time, and asks `shouldContinue` before each. */
+export async function logWorkloadWarnings(
+  issuer: Issuer,
+  shouldContinue = (): boolean => true,
+): Promise<void> {
   let after = { organization: "", name: "" };
   let logged = 0;
-  while (issuer.identityProviders.size > 0 && goOn()) {
+  while (issuer.identityProviders.size > 0 && shouldContinue()) {
     const { items, more } = await issuer.workloads.list({ organization: undefined, after }, PAGE_SIZE);
     for (const workload of items) {
       after = workload;

@@ -207,7 +207,7 @@ export default [
         "if (before.length === 0) await requireFormat3(",
         "if (false) await requireFormat3(",
       ],
-      ["a role reaches outside them", "!this.#mayReach(member)"],
+      ["a role reaches outside them", "!this.#mayGiveTo(member)"],
     ],
   ),
   ...group(
