@@ -1,7 +1,6 @@
 // Arrowhead 5's authorizationTokenManagement service.
 
 import * as z from "zod";
-
 import { formatInstant } from "../../access/time.js";
 import { withNamesOnRecord } from "../../issuer/arrowhead/filters.js";
 import { assertMayDelegate, generateForConsumers } from "../../issuer/arrowhead/generate.js";

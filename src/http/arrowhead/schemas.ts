@@ -21,14 +21,18 @@ const MOST_ITEMS = 1000;
 const LONGEST_WRITTEN = 256;
 const TOO_LONG = { error: "is longer than 63 characters", abort: true };
 
-function named(rewrite: (name: string) => string, pattern: RegExp, style: string): z.ZodType<string, string> {
+function conventionalName(
+  rewrite: (name: string) => string,
+  pattern: RegExp,
+  style: string,
+): z.ZodType<string, string> {
   const rewritten = z.string().max(63, TOO_LONG).regex(pattern, `must be ${style}`);
   return z.string().trim().max(LONGEST_WRITTEN, TOO_LONG).transform(rewrite).pipe(rewritten);
 }
 
-export const systemName = named(pascalCase, /^[A-Z][A-Za-z0-9]*$/, "PascalCase");
-const targetName = named(camelCase, /^[a-z][A-Za-z0-9]*$/, "camelCase");
-const scopeName = named(kebabCase, /^(\*|[a-z][a-z0-9]*(-[a-z0-9]+)*)$/, "kebab-case, or *");
+export const systemName = conventionalName(pascalCase, /^[A-Z][A-Za-z0-9]*$/, "PascalCase");
+const targetName = conventionalName(camelCase, /^[a-z][A-Za-z0-9]*$/, "camelCase");
+const scopeName = conventionalName(kebabCase, /^(\*|[a-z][a-z0-9]*(-[a-z0-9]+)*)$/, "kebab-case, or *");
 
 const CLOUD_FORM = "must be LOCAL or Cloud|Organization, in PascalCase";
 const cloudName = z
@@ -39,7 +43,7 @@ const cloudName = z
   .pipe(z.string().regex(/^(?:LOCAL|[A-Z][A-Za-z0-9]{0,62}\|[A-Z][A-Za-z0-9]{0,62})$/, CLOUD_FORM));
 
 /** Forgives case and outer spaces. */
-function among<const Value extends string>(values: readonly Value[]): z.ZodType<Value, string> {
+function oneOf<const Value extends string>(values: readonly Value[]): z.ZodType<Value, string> {
   const find = (written: string): Value => knownName(written.trim(), values);
   return z.string().transform(via(find)).describe(values.join(", "));
 }
@@ -52,8 +56,8 @@ function omissible<Out>(
 }
 
 const requestFields = {
-  tokenVariant: among(VARIANTS),
-  targetType: omissible(among(TARGET_TYPES)).transform((type) => type ?? "SERVICE_DEF"),
+  tokenVariant: oneOf(VARIANTS),
+  targetType: omissible(oneOf(TARGET_TYPES)).transform((type) => type ?? "SERVICE_DEF"),
   provider: systemName,
   target: targetName,
   scope: omissible(scopeName),
@@ -88,7 +92,7 @@ export function listOf<Item extends z.ZodType>(item: Item): z.ZodType<{ list: z.
 
 const keyFields = {
   key: z.string(),
-  algorithm: omissible(among(ALGORITHMS)).transform((algorithm) => algorithm ?? "AES/ECB/PKCS5Padding"),
+  algorithm: omissible(oneOf(ALGORITHMS)).transform((algorithm) => algorithm ?? "AES/ECB/PKCS5Padding"),
 };
 
 export const ownKeySchema = fields(keyFields).transform(via(checkKeyLength));
@@ -108,9 +112,9 @@ function filter(value: z.ZodType<string, string>): z.ZodType<string[], string | 
 
 const pageNumber = z.int().max(1_000_000_000).nullish();
 const pageSize = z.int().nullish();
-const direction = omissible(among(["ASC", "DESC"]));
+const direction = omissible(oneOf(["ASC", "DESC"]));
 const sortField = omissible(
-  among([
+  oneOf([
     "createdAt",
     "expiresAt",
     "id",
@@ -128,11 +132,11 @@ const sortField = omissible(
 
 export const querySchema = fields({
   requester: filter(plainText(128).trim()),
-  tokenType: filter(among(TOKEN_TYPES)),
+  tokenType: filter(oneOf(TOKEN_TYPES)),
   consumerCloud: filter(cloudName),
   consumer: filter(plainText(128).trim()),
   provider: filter(systemName),
-  targetType: filter(among(TARGET_TYPES)),
+  targetType: filter(oneOf(TARGET_TYPES)),
   target: filter(targetName),
   pagination: fields({ page: pageNumber, size: pageSize, sortField, direction }).nullish(),
   pageNumber,

@@ -2,7 +2,6 @@
 
 import * as z from "zod";
 import { splitSubject } from "../../access/names.js";
-
 import { formatInstant } from "../../access/time.js";
 import { assertMayDelegate, generateForSelf } from "../../issuer/arrowhead/generate.js";
 import { addProviderKeys, removeProviderKeys } from "../../issuer/arrowhead/provider-keys.js";

@@ -15,17 +15,17 @@ import { refusalOf } from "../authentication/token-checks.js";
 import { boundAddress, organizationOf } from "../authorization/authorize.js";
 import { storeForTokens } from "../authorization/quotas.js";
 import { type Issuer, requireStore, timingOf } from "../issuer.js";
-import { type ConsumerStanding, encodeLineage } from "./lineage.js";
+import { type ConsumerStanding, encodeParties } from "./lineage.js";
 import { encryptFor, findProviderKeys } from "./provider-keys.js";
 import { signingKeyOf } from "./signing-key.js";
-import { type Description, isSigned, tokenText } from "./variants.js";
-import { type Item, LOCAL_CLOUD, TYPE_BY_VARIANT } from "./vocabulary.js";
+import { isSigned, type ServiceTokenDraft, tokenText } from "./variants.js";
+import { LOCAL_CLOUD, type ServiceTokenRequest, TYPE_BY_VARIANT } from "./vocabulary.js";
 
 export const SERVICE_TOKENS = "a service token";
 
 /** At most 4.3 MB of rules in one read, and few enough reads for the 50 that a Worker on the free plan may make. */
 const CONSUMERS_AT_ONCE = 32;
-/** The work of describing one token, in the steps of the scheduler. */
+/** The work of drafting one token, in the steps of the scheduler. */
 const STEPS_PER_ITEM = 300;
 
 export interface Generated {
@@ -35,7 +35,7 @@ export interface Generated {
 
 export interface Rejection {
   readonly index: number;
-  readonly item: Item;
+  readonly item: ServiceTokenRequest;
   readonly reason: string;
 }
 
@@ -50,7 +50,7 @@ export function assertMayDelegate(caller: Caller): void {
   );
 }
 
-function consumerOf({ consumerCloud, consumer }: Item, localCloud: string): QualifiedName {
+function consumerOf({ consumerCloud, consumer }: ServiceTokenRequest, localCloud: string): QualifiedName {
   return {
     organization: consumerCloud === LOCAL_CLOUD ? localCloud : consumerCloud.replace("|", "."),
     name: consumer,
@@ -58,7 +58,10 @@ function consumerOf({ consumerCloud, consumer }: Item, localCloud: string): Qual
 }
 
 /** The resource on which the consumer needs `read`. With no scope or `*`, that is all of the target. */
-function resourceOf({ targetType, provider, target, scope }: Item, localCloud: string): string {
+function resourceOf(
+  { targetType, provider, target, scope }: ServiceTokenRequest,
+  localCloud: string,
+): string {
   return `/${targetType === "EVENT_TYPE" ? "events" : "services"}/${localCloud}/${provider}/${target}/${scope ?? "*"}`;
 }
 
@@ -68,18 +71,18 @@ async function mayConsume(rule: Rule, resource: string): Promise<boolean> {
 }
 
 /** The same whether the user is missing or lacks the right, so that it tells nothing of another organisation's users. */
-function reasonAgainst(item: Item, localCloud: string): string {
+function reasonAgainst(item: ServiceTokenRequest, localCloud: string): string {
   const subject = subjectOf(consumerOf(item, localCloud));
   return `${subject} is not a user whose rule allows read on ${resourceOf(item, localCloud)}`;
 }
 
-async function describe(
+async function draftToken(
   issuer: Issuer,
   caller: Caller,
-  item: Item,
+  item: ServiceTokenRequest,
   timing: Timing,
   consumer?: ConsumerStanding,
-): Promise<Description> {
+): Promise<ServiceTokenDraft> {
   const organization = organizationOf(caller);
   const counted = item.tokenVariant === "USAGE_LIMITED_TOKEN_AUTH";
   const wish = { expiresAtTime: item.expiresAt, expiresIn: counted ? timing.maxLifetime : undefined };
@@ -97,15 +100,19 @@ async function describe(
     targetType: item.targetType,
     target: item.target,
     scope: item.scope ?? null,
-    lineage: encodeLineage(lineage, consumer),
+    lineage: encodeParties(lineage, consumer),
     usageLimit: counted ? (item.usageLimit ?? issuer.settings.serviceTokenUsageLimit) : null,
     createdAt: timing.now,
     expiresAt,
   };
 }
 
-async function produce(issuer: Issuer, caller: Caller, tokens: readonly Description[]): Promise<Generated[]> {
-  const selfContained = tokens.filter(({ tokenType }) => tokenType === "SELF_CONTAINED_TOKEN");
+async function issueAll(
+  issuer: Issuer,
+  caller: Caller,
+  drafts: readonly ServiceTokenDraft[],
+): Promise<Generated[]> {
+  const selfContained = drafts.filter(({ tokenType }) => tokenType === "SELF_CONTAINED_TOKEN");
   const keys = await findProviderKeys(
     issuer,
     caller,
@@ -114,15 +121,15 @@ async function produce(issuer: Issuer, caller: Caller, tokens: readonly Descript
   const signer = selfContained.some(({ variant }) => isSigned(variant))
     ? { issuer: issuer.settings.serviceTokenIssuer ?? issuer.url ?? "taper", key: await signingKeyOf(issuer) }
     : undefined;
-  const generated = await mapInSlices(tokens, async (description) => {
-    const plain = await tokenText(description, signer);
-    const key = description.tokenType === "SELF_CONTAINED_TOKEN" && keys.get(description.provider);
+  const generated = await mapInSlices(drafts, async (draft) => {
+    const plain = await tokenText(draft, signer);
+    const key = draft.tokenType === "SELF_CONTAINED_TOKEN" && keys.get(draft.provider);
     const token = key ? await encryptFor(key, plain) : plain;
-    return { row: { ...description, hash: fingerprint(token) }, token };
+    return { row: { ...draft, hash: fingerprint(token) }, token };
   });
   const { serviceTokens } = storeForTokens(issuer, organizationOf(caller), generated.length);
   await serviceTokens.create(generated.map(({ row }) => row));
-  await mapInSlices(tokens, (row) =>
+  await mapInSlices(drafts, (row) =>
     issuer.observer.audit({
       event: "issued",
       what: "service",
@@ -137,33 +144,33 @@ async function produce(issuer: Issuer, caller: Caller, tokens: readonly Descript
   return generated;
 }
 
-/** What became of one item's consumer. */
-interface ItemAuthorization {
+/** Whether one item's consumer may have the token, and their credential id if they are a user. */
+interface Authorization {
   readonly permitted: boolean;
   readonly credentialId: string | undefined;
 }
 
-/** By index. Reads the consumers a few at a time, and holds one parsed rule at a time. */
+/** Gives a result for each item, in order. It reads the consumers a few at a time, and holds one parsed rule at a time. */
 async function judgeConsumers(
   issuer: Issuer,
   localCloud: string,
-  items: readonly Item[],
+  items: readonly ServiceTokenRequest[],
   unbound: boolean,
-): Promise<ItemAuthorization[]> {
+): Promise<Authorization[]> {
   const { users } = requireStore(issuer, SERVICE_TOKENS);
-  const wishes = new Map<string, { index: number; resource: string }[]>();
+  const itemsByConsumer = new Map<string, { index: number; resource: string }[]>();
   for (const [index, item] of items.entries()) {
     const subject = subjectOf(consumerOf(item, localCloud));
-    const own = wishes.get(subject) ?? [];
+    const own = itemsByConsumer.get(subject) ?? [];
     own.push({ index, resource: resourceOf(item, localCloud) });
-    wishes.set(subject, own);
+    itemsByConsumer.set(subject, own);
   }
-  const verdicts = new Array<ItemAuthorization>(items.length);
+  const authorizations = new Array<Authorization>(items.length);
   await paced(async (spend) => {
-    for await (const batch of slicesOf([...wishes], CONSUMERS_AT_ONCE)) {
+    for await (const batch of slicesOf([...itemsByConsumer], CONSUMERS_AT_ONCE)) {
       const consumers = await users.findMany(batch.map(([subject]) => splitSubject(subject)));
       // A read can return megabytes, so it gets a tick of the event loop to itself.
-      if (wishes.size > 1) await yieldToEventLoop();
+      if (itemsByConsumer.size > 1) await yieldToEventLoop();
       for (const [subject, own] of batch) {
         const consumer = consumers.get(subject);
         const rule = consumer && !unbound ? await parseRuleAsync(consumer.accessRule) : NO_RIGHTS;
@@ -171,49 +178,49 @@ async function judgeConsumers(
         for (const { index, resource } of own) {
           await spend(steps);
           const permitted = unbound || (await mayConsume(rule, resource));
-          verdicts[index] = { permitted, credentialId: consumer?.credentialId };
+          authorizations[index] = { permitted, credentialId: consumer?.credentialId };
         }
       }
     }
   });
-  return verdicts;
+  return authorizations;
 }
 
 /** Stores all that are permitted or none. `unbound` skips the consumers' rules. */
 export async function generateForConsumers(
   issuer: Issuer,
   caller: Caller,
-  items: readonly Item[],
+  items: readonly ServiceTokenRequest[],
   unbound: boolean,
 ): Promise<{ generated: Generated[]; rejected: Rejection[] }> {
   const localCloud = organizationOf(caller);
   // Read first, so that any change to a consumer after they have been judged ends their tokens.
   const generation = await requireStore(issuer, SERVICE_TOKENS).revocations.generation();
-  const verdicts = await judgeConsumers(issuer, localCloud, items, unbound);
+  const authorizations = await judgeConsumers(issuer, localCloud, items, unbound);
   // Read after judging, so that a slow batch takes nothing from the tokens' lifetime.
   const timing = timingOf(issuer, issuer.settings.serviceTokenLifetime);
-  const permitted: Description[] = [];
+  const permitted: ServiceTokenDraft[] = [];
   const rejected: Rejection[] = [];
   await paced(async (spend) => {
     for (const [index, item] of items.entries()) {
       await spend(STEPS_PER_ITEM);
-      const verdict = verdicts[index];
-      const description = await withErrorPrefixAsync(
+      const authorization = authorizations[index];
+      const draft = await withErrorPrefixAsync(
         `list[${index}]`,
-        describe(issuer, caller, item, timing, { credentialId: verdict?.credentialId, generation }),
+        draftToken(issuer, caller, item, timing, { credentialId: authorization?.credentialId, generation }),
       );
-      if (verdict?.permitted) permitted.push(description);
+      if (authorization?.permitted) permitted.push(draft);
       else rejected.push({ index, item, reason: reasonAgainst(item, localCloud) });
     }
   });
-  return { generated: await produce(issuer, caller, permitted), rejected };
+  return { generated: await issueAll(issuer, caller, permitted), rejected };
 }
 
 /** The caller is the consumer, and is judged by the credential that it presented. */
 export async function generateForSelf(
   issuer: Issuer,
   caller: Caller,
-  request: Omit<Item, "consumer" | "consumerCloud">,
+  request: Omit<ServiceTokenRequest, "consumer" | "consumerCloud">,
 ): Promise<Generated> {
   requireStore(issuer, SERVICE_TOKENS);
   const { grant } = caller;
@@ -225,12 +232,12 @@ export async function generateForSelf(
   if (!(await mayConsume(grant.rule, resource))) {
     throw refusalOf(grant, "denied", `the caller's rule does not allow read on ${resource}`);
   }
-  const description = await describe(
+  const draft = await draftToken(
     issuer,
     caller,
     item,
     timingOf(issuer, issuer.settings.serviceTokenLifetime),
   );
   issuer.limits.storedTokens.take(grant);
-  return (await produce(issuer, caller, [description]))[0] as Generated;
+  return (await issueAll(issuer, caller, [draft]))[0] as Generated;
 }

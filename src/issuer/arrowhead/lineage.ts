@@ -17,7 +17,7 @@ interface Party {
 }
 
 /** With no `consumer`, the requester is the consumer. */
-export function encodeLineage(requester: Lineage, consumer?: ConsumerStanding): string {
+export function encodeParties(requester: Lineage, consumer?: ConsumerStanding): string {
   const ids = [...(consumer?.credentialId ? [consumer.credentialId] : []), ...lineageToList(requester)];
   const generations = [requester.generation, (consumer ?? requester).generation];
   return JSON.stringify(generations.some((generation) => generation > 0) ? [...ids, ...generations] : ids);

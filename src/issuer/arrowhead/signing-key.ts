@@ -8,7 +8,7 @@ import { vaultOf } from "./vault.js";
 
 const LABEL = "the issuer";
 
-export interface SigningKey {
+export interface ServiceTokenKey {
   /** Names no `alg`, since it serves two. */
   readonly publicJwk: { kty: string; n: string; e: string; kid: string; use: string };
   /** Base64. */
@@ -17,7 +17,8 @@ export interface SigningKey {
   readonly RS512: CryptoKey;
 }
 
-const loaded = new WeakMap<Settings, { key: SigningKey; epoch: number | undefined }>();
+/** The key of each issuer, found by its settings. It is read again when the epoch changes, since the store may have been restored. */
+const loaded = new WeakMap<Settings, { key: ServiceTokenKey; epoch: number | undefined }>();
 
 async function privateJwk(issuer: Issuer): Promise<JWK> {
   const { facts } = requireStore(issuer, "the RSA key");
@@ -31,14 +32,14 @@ async function privateJwk(issuer: Issuer): Promise<JWK> {
   );
 }
 
-export async function signingKeyOf(issuer: Issuer): Promise<SigningKey> {
+export async function signingKeyOf(issuer: Issuer): Promise<ServiceTokenKey> {
   const { epoch } = issuer.revocations;
   const known = loaded.get(issuer.settings);
   if (known && known.epoch === epoch) return known.key;
   const { alg: _, ...jwk } = await privateJwk(issuer);
   const bare = { kty: "RSA", n: jwk.n ?? "", e: jwk.e ?? "" };
   const publicKey = (await importJWK(bare, "RS256", { extractable: true })) as CryptoKey;
-  const key: SigningKey = {
+  const key: ServiceTokenKey = {
     publicJwk: { ...bare, kid: await calculateJwkThumbprint(bare), use: "sig" },
     spki: toBase64(new Uint8Array(await crypto.subtle.exportKey("spki", publicKey))),
     RS256: (await importJWK(jwk, "RS256")) as CryptoKey,

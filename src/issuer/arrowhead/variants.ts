@@ -6,13 +6,14 @@ import type { ServiceTokenRow } from "../../store/tables.js";
 import { fromBase64, randomBytes, toBase64, utf8 } from "../../support/bytes.js";
 import { tryDecodeText } from "../../support/text.js";
 import { looksSigned } from "../../token/signed.js";
-import type { SigningKey } from "./signing-key.js";
+import type { ServiceTokenKey } from "./signing-key.js";
 
-export type Description = Omit<ServiceTokenRow, "hash">;
+/** The row of a token whose text has not been made yet. */
+export type ServiceTokenDraft = Omit<ServiceTokenRow, "hash">;
 
 export interface Signer {
   readonly issuer: string;
-  readonly key: SigningKey;
+  readonly key: ServiceTokenKey;
 }
 
 const ALGORITHM_BY_VARIANT: Partial<Record<string, "RS256" | "RS512">> = {
@@ -24,7 +25,7 @@ export function isSigned(variant: string): boolean {
   return ALGORITHM_BY_VARIANT[variant] !== undefined;
 }
 
-function barSeparated(token: Description): string {
+function barSeparated(token: ServiceTokenDraft): string {
   const { consumerCloud, consumer, provider, target, scope, targetType, expiresAt } = token;
   const text = [
     consumerCloud,
@@ -38,7 +39,7 @@ function barSeparated(token: Description): string {
   return toBase64(utf8(text)).replaceAll("+", "-").replaceAll("/", "_");
 }
 
-function signed(token: Description, alg: "RS256" | "RS512", { issuer, key }: Signer): Promise<string> {
+function signed(token: ServiceTokenDraft, alg: "RS256" | "RS512", { issuer, key }: Signer): Promise<string> {
   return new SignJWT({
     jti: token.reference,
     iss: issuer,
@@ -57,7 +58,7 @@ function signed(token: Description, alg: "RS256" | "RS512", { issuer, key }: Sig
     .sign(key[alg]);
 }
 
-export async function tokenText(token: Description, signer: Signer | undefined): Promise<string> {
+export async function tokenText(token: ServiceTokenDraft, signer: Signer | undefined): Promise<string> {
   if (token.tokenType !== "SELF_CONTAINED_TOKEN") return base64url.encode(randomBytes(32));
   const algorithm = ALGORITHM_BY_VARIANT[token.variant];
   if (!algorithm) return barSeparated(token);

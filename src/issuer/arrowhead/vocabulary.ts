@@ -17,7 +17,7 @@ export const ALGORITHMS = ["A256GCM", "AES/ECB/PKCS5Padding", "AES/CBC/PKCS5Padd
 export const LOCAL_CLOUD = "LOCAL";
 
 /** A request for one token. */
-export interface Item {
+export interface ServiceTokenRequest {
   readonly tokenVariant: Variant;
   readonly targetType: (typeof TARGET_TYPES)[number];
   readonly consumerCloud: string;
