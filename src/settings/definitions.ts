@@ -7,8 +7,7 @@ import { validate } from "../support/schema.js";
 import { readExtraMethods } from "./extra-methods.js";
 import { readIdentityProviders } from "./identity-providers.js";
 import { readKey, readKeys, readPemKeys } from "./key-material.js";
-import { readStaticRoles, readStaticUsers } from "./static-users.js";
-import { readStaticWorkloads } from "./static-workloads.js";
+import { readStaticRoles, readStaticUsers, readStaticWorkloads } from "./static-records.js";
 import * as read from "./values.js";
 
 export interface Definition<T> {

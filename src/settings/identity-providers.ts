@@ -7,12 +7,11 @@ import { platformOf } from "../access/workloads/platforms.js";
 import { negationFaults, tenantFault } from "../access/workloads/review.js";
 import { nameOf, TENANT_FORM } from "../access/workloads/tenants.js";
 import { invalid, withErrorPrefix } from "../support/errors.js";
-import { parseJson } from "../support/json.js";
-import { fields, plainText, validate } from "../support/schema.js";
+import { fields, plainText } from "../support/schema.js";
 import { quote } from "../support/text.js";
+import { readNamedList } from "./named-list.js";
 import { peopleSchema } from "./people.js";
-import { assertListedOnce } from "./static-users.js";
-import { type RawValue, text } from "./values.js";
+import type { RawValue } from "./values.js";
 
 const MOST_KEYS = 100;
 
@@ -90,8 +89,7 @@ function checkPeople(provider: IdentityProvider): void {
 }
 
 export function readIdentityProviders(raw: RawValue): IdentityProvider[] {
-  const providers = validate(z.array(providerSchema), parseJson(text(raw)));
-  assertListedOnce(providers.map(({ name }) => name));
+  const providers = readNamedList(raw, providerSchema, ({ name }) => name);
   for (const provider of providers) {
     withErrorPrefix(provider.name, () => {
       checkSources(provider);

@@ -7,7 +7,7 @@ import { ADMIN, subjectOf } from "../../access/names.js";
 import type { Role } from "../../access/roles.js";
 import { formatRule, NO_RIGHTS } from "../../access/rule.js";
 import type { Settings } from "../../settings/definitions.js";
-import type { StaticUser } from "../../settings/static-users.js";
+import type { StaticUser } from "../../settings/static-records.js";
 import { StaticRecords } from "../../store/records.js";
 import { rightsOf, type User, type UserDirectory } from "../../store/user-record.js";
 import { utf8 } from "../../support/bytes.js";

@@ -7,7 +7,7 @@ import { tenantFault } from "../../access/workloads/review.js";
 import { fixesSomeClaim } from "../../access/workloads/tenants.js";
 import type { Settings } from "../../settings/definitions.js";
 import { type IdentityProvider, providerNamed } from "../../settings/identity-providers.js";
-import type { StaticWorkload } from "../../settings/static-workloads.js";
+import type { StaticWorkload } from "../../settings/static-records.js";
 import type { Workload } from "../../store/workloads.js";
 import { invalid, withErrorPrefix } from "../../support/errors.js";
 import { digestOf } from "./digest.js";
