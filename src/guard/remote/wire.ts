@@ -2,6 +2,7 @@
 
 import type { Decision } from "../../access/decide.js";
 import type { PathPolicy } from "../../access/policy.js";
+import { isObject } from "../is-object.js";
 import type { Principal } from "../types.js";
 
 type Test = (value: unknown) => boolean;
@@ -24,10 +25,6 @@ export interface GuardAnswer extends Decision {
 const isText: Test = (value) => typeof value === "string";
 const isFlag: Test = (value) => typeof value === "boolean";
 const isTexts: Test = (value) => Array.isArray(value) && value.every(isText);
-
-export function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
-}
 
 function optional(test: Test): Test {
   return (value) => value === undefined || test(value);

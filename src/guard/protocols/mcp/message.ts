@@ -4,7 +4,7 @@ import { fromBase64 } from "../../../support/bytes.js";
 import { invalid, withErrorPrefix } from "../../../support/errors.js";
 import { parseJson } from "../../../support/json.js";
 import { quote } from "../../../support/text.js";
-import { isObject } from "../../remote/wire.js";
+import { isObject } from "../../is-object.js";
 import type { ProtocolRequest } from "../protocol.js";
 
 /** The official servers' own default. */

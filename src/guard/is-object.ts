@@ -1,0 +1,4 @@
+/** Whether parsed JSON is an object, and not null or a list. */
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
