@@ -34,7 +34,11 @@ export type Answer = Allowed & Omit<GuardAnswer, "allowed" | "reason">;
 
 const NOT_FOR_HEADERS = /[^\t -~\x80-\xff]/;
 
-function relayed({ authorization, apiKey, apiToken }: CredentialHeaders): Record<string, string> {
+function forwardedCredentials({
+  authorization,
+  apiKey,
+  apiToken,
+}: CredentialHeaders): Record<string, string> {
   const headers = Object.entries({ authorization, "x-api-key": apiKey, "x-api-token": apiToken }).filter(
     (header): header is [string, string] => header[1] !== undefined,
   );
@@ -46,10 +50,10 @@ function relayed({ authorization, apiKey, apiToken }: CredentialHeaders): Record
 
 async function post(
   { fetch, url, checkpoint }: Remote,
-  question: GuardQuery,
+  query: GuardQuery,
   timeoutMs: number,
 ): Promise<Received> {
-  const headers = relayed(question.headers);
+  const headers = forwardedCredentials(query.headers);
   const signal = AbortSignal.timeout(timeoutMs);
   // A redirect would take the client's credentials along.
   const send = (body: object): Promise<Received> =>
@@ -61,14 +65,14 @@ async function post(
       signal,
     });
 
-  const plain = { ...(question.request ?? { identify: true }), address: question.address };
+  const plain = { ...(query.request ?? { identify: true }), address: query.address };
   const { organizations, ...audience } = checkpoint;
-  const named = { ...plain, ...audience, ...(question.spent && { spend: false }) };
+  const named = { ...plain, ...audience, ...(query.spent && { spend: false }) };
   // An older Taper answers 400 to a field that it does not know, so each fallback leaves out the newest fields.
-  // That allows no more than before, except by `organizations` and `requireAudience`, which `read` checks again.
+  // That allows no more than before, except by `organizations` and `requireAudience`, which `readResponse` checks again.
   const attempts = [
     ...(organizations ? [{ ...named, organizations }] : []),
-    ...(checkpoint.audience !== undefined || question.spent ? [named] : []),
+    ...(checkpoint.audience !== undefined || query.spent ? [named] : []),
   ];
   for (const body of attempts) {
     const response = await send(body);
@@ -87,7 +91,7 @@ async function parseTerms({ accessRule }: Principal, paths: unknown): Promise<Te
   }
 }
 
-async function read(response: Received, checkpoint: Checkpoint): Promise<Answer> {
+async function readResponse(response: Received, checkpoint: Checkpoint): Promise<Answer> {
   const answer: unknown = await response.json();
   if (response.status === 401) {
     // The cause decides the guard's own WWW-Authenticate, which tells a client whether a new token would help.
@@ -127,10 +131,10 @@ function recheckProcedures({ terms }: Answer, request: AccessRequest): void {
   if (!allowed) throw new TaperError("denied", reason);
 }
 
-export async function ask(remote: Remote, question: GuardQuery, timeoutMs: number): Promise<Answer> {
+export async function ask(remote: Remote, query: GuardQuery, timeoutMs: number): Promise<Answer> {
   try {
-    const answer = await read(await post(remote, question, timeoutMs), remote.checkpoint);
-    if (question.request) recheckProcedures(answer, question.request);
+    const answer = await readResponse(await post(remote, query, timeoutMs), remote.checkpoint);
+    if (query.request) recheckProcedures(answer, query.request);
     return answer;
   } catch (cause) {
     if (cause instanceof TaperError) throw cause;

@@ -8,79 +8,81 @@ import { TaperError } from "../../support/errors.js";
 import { SingleFlight } from "../../support/single-flight.js";
 import type { Checker } from "../checker.js";
 import { type CheckedVisit, hasSpent, noteSpent } from "../visit.js";
+import { AnswerCache, type CachedAnswer, cacheKeyOf } from "./answer-cache.js";
 import { type Answer, ask, type GuardQuery, type Remote } from "./ask.js";
-import { Memory, type Remembered, slotOf } from "./memory.js";
 
-/** The share of `timeoutMs` for which a request waits on another's question before it asks its own. */
-const PATIENCE = 1 / 3;
+/** The share of `timeoutMs` for which a request waits for another's call to Taper, before it makes its own. */
+const WAIT_SHARE = 1 / 3;
 
 const ignore = (): void => {};
 
-/** Only a token can be remembered, so there is no use in waiting for the answer about anything else. */
+/** Only a token is cached, so there is no use in waiting for the answer about any other credential. */
 function looksLikeToken({ authorization = "", apiToken }: CredentialHeaders): boolean {
   return apiToken !== undefined || /^bearer +eyJ/i.test(authorization);
 }
 
-function permits({ terms }: Remembered, request: AccessRequest | undefined): boolean {
+function permits({ terms }: CachedAnswer, request: AccessRequest | undefined): boolean {
   return !request || decide(terms.rule, request, terms.policy).allowed;
 }
 
-/** One that comes from memory says when it expires. */
-export type RemoteAnswer = Answer & Partial<Pick<Remembered, "untilMs">>;
+/** An answer from the cache says when it expires. */
+export type RemoteAnswer = Answer & Partial<Pick<CachedAnswer, "untilMs">>;
 export type RemoteChecker = (...asked: Parameters<Checker>) => Promise<RemoteAnswer>;
 
 export function remoteChecker(remote: Remote, clock: Clock, cacheBytes?: number): RemoteChecker {
-  const memory = new Memory(cacheBytes);
-  const underWay = new SingleFlight<void>(() => clock.elapsed());
-  const patienceMs = remote.timeoutMs * PATIENCE;
+  const cache = new AnswerCache(cacheBytes);
+  const flights = new SingleFlight<void>(() => clock.elapsed());
+  const longestWaitMs = remote.timeoutMs * WAIT_SHARE;
   let warned = false;
 
-  async function learn(slot: string, question: GuardQuery, timeoutMs = remote.timeoutMs): Promise<Answer> {
+  async function askAndCache(key: string, query: GuardQuery, timeoutMs = remote.timeoutMs): Promise<Answer> {
     const askedAtMs = clock.elapsed();
-    const answer = await ask(remote, question, timeoutMs).catch((error: unknown) => {
-      if (error instanceof TaperError && error.status === 401) memory.forget(slot, question.headers);
+    const answer = await ask(remote, query, timeoutMs).catch((error: unknown) => {
+      if (error instanceof TaperError && error.status === 401) cache.delete(key, query.headers);
       throw error;
     });
-    if (!answer.trusted && question.address && !warned) {
+    if (!answer.trusted && query.address && !warned) {
       warned = true;
       console.warn(
         "taper: warning: this service is not in Taper's trustedProxies, so Taper cannot tell its clients apart",
       );
     }
-    memory.keep(slot, question.headers, answer, askedAtMs);
+    cache.set(key, query.headers, answer, askedAtMs);
     return answer;
   }
 
-  /** Lets other requests wait for `learning`. Its answer is about one request, so they only use what it leaves in `memory`. */
-  function announce(slot: string, learning: Promise<Answer>): Promise<void> {
-    return underWay.start(slot, learning.then(ignore, ignore));
+  /** Lets other requests wait for `asking`. Its answer is about one request, so they use only what it leaves in the cache. */
+  function share(key: string, asking: Promise<Answer>): Promise<void> {
+    return flights.start(key, asking.then(ignore, ignore));
   }
 
-  async function learnOnce(slot: string, question: GuardQuery): Promise<Answer> {
+  /** Waits for a call about the same credentials, if one is under way. Asks by itself unless that allows this request. */
+  async function waitOrAsk(key: string, query: GuardQuery): Promise<Answer> {
     const startedAtMs = clock.elapsed();
-    const theirs = underWay.get(slot);
-    const waitMs = theirs ? theirs.startedAtMs + patienceMs - startedAtMs : 0;
-    if (!theirs || waitMs <= 0) {
-      const learning = learn(slot, question);
-      announce(slot, learning);
-      return learning;
+    const flight = flights.get(key);
+    const waitMs = flight ? flight.startedAtMs + longestWaitMs - startedAtMs : 0;
+    if (!flight || waitMs <= 0) {
+      const asking = askAndCache(key, query);
+      share(key, asking);
+      return asking;
     }
-    await theirs.withTimeoutFallback(waitMs, ignore);
-    const known = memory.recall(slot, question.headers);
+    await flight.withTimeoutFallback(waitMs, ignore);
+    const cached = cache.get(key, query.headers);
     const nowMs = clock.elapsed();
-    if (known && nowMs < known.untilMs && permits(known, question.request)) return known;
-    return learn(slot, question, Math.max(1, Math.ceil(remote.timeoutMs - (nowMs - startedAtMs))));
+    if (cached && nowMs < cached.untilMs && permits(cached, query.request)) return cached;
+    return askAndCache(key, query, Math.max(1, Math.ceil(remote.timeoutMs - (nowMs - startedAtMs))));
   }
 
-  async function consult(
-    slot: string,
+  /** Gets the answer for a request that the cache did not allow, and notes whether that spent a use of its token. */
+  async function onCacheMiss(
+    key: string,
     asked: Omit<GuardQuery, "spent">,
     visit: CheckedVisit,
-    shares: boolean,
+    mayWait: boolean,
   ): Promise<Answer> {
-    const question = { ...asked, spent: hasSpent(visit, asked.headers) };
-    const answer = await (shares ? learnOnce(slot, question) : learn(slot, question));
-    // Taper lets any live token be remembered, unless its uses are counted.
+    const query = { ...asked, spent: hasSpent(visit, asked.headers) };
+    const answer = await (mayWait ? waitOrAsk(key, query) : askAndCache(key, query));
+    // Taper lets any live token be cached, unless its uses are counted. So this answer has spent one.
     if (asked.request && answer.principal.via === "token" && answer.cacheMs === 0)
       noteSpent(visit, asked.headers);
     return answer;
@@ -88,22 +90,19 @@ export function remoteChecker(remote: Remote, clock: Clock, cacheBytes?: number)
 
   return async (headers, origin, request, visit) => {
     const address = origin.address?.text;
-    const slot = slotOf(headers, address);
-    const known = memory.recall(slot, headers);
+    const key = cacheKeyOf(headers, address);
+    const cached = cache.get(key, headers);
     const nowMs = clock.elapsed();
-    if (!known || nowMs >= known.untilMs)
-      return consult(
-        slot,
-        { headers, address, request },
-        visit,
-        known !== undefined || looksLikeToken(headers),
-      );
-    if (!permits(known, request)) return consult(slot, { headers, address, request }, visit, false);
-    if (nowMs >= known.renewAtMs) {
-      // Renew only once. If that fails, the remembered answer expires, and the next request asks and sees the error.
-      known.renewAtMs = known.untilMs;
-      visit.keepAlive(announce(slot, learn(slot, { headers, address, request, spent: false })));
+    if (!cached || nowMs >= cached.untilMs) {
+      const isCacheable = cached !== undefined || looksLikeToken(headers);
+      return onCacheMiss(key, { headers, address, request }, visit, isCacheable);
     }
-    return known;
+    if (!permits(cached, request)) return onCacheMiss(key, { headers, address, request }, visit, false);
+    if (nowMs >= cached.renewAtMs) {
+      // Renew only once. If that fails, the cached answer expires, and the next request asks and sees the error.
+      cached.renewAtMs = cached.untilMs;
+      visit.keepAlive(share(key, askAndCache(key, { headers, address, request, spent: false })));
+    }
+    return cached;
   };
 }

@@ -18,11 +18,11 @@ export default [
         'if (!allowed) throw new TaperError("denied", reason); return { ...verdict',
         "return { ...verdict",
       ],
-      ["a credential is kept for ever", "nowMs >= known.untilMs"],
-      ["a credential serves any caller", "sameCredentials(known.headers, headers)", "true"],
+      ["a credential is kept for ever", "nowMs >= cached.untilMs"],
+      ["a credential serves any caller", "sameCredentials(cached.headers, headers)", "true"],
       ["a credential serves any address", "\\n${address}`", "`"],
-      ["a credential serves any request", "!permits(known, request)"],
-      ["a waiting request is not decided", "permits(known, question.request)", "true"],
+      ["a credential serves any request", "!permits(cached, request)"],
+      ["a waiting request is not decided", "permits(cached, query.request)", "true"],
       ["a remote guard leaves the audience to Taper", "misdirected !== undefined"],
       ["a principal is shared", "principal: copyOf(principal)", "principal"],
       ["other credentials ride free", "spent.get(request) === token", "spent.has(request)"],
@@ -51,18 +51,12 @@ export default [
   ...group(
     "guard",
     ["guard/remote/memory"],
-    [["a waiting request takes a stale answer", "known && nowMs < known.untilMs &&", "known &&"]],
+    [["a waiting request takes a stale answer", "cached && nowMs < cached.untilMs &&", "cached &&"]],
   ),
   ...group(
     "batches",
     ["access/trpc"],
-    [
-      [
-        "an older Taper is believed",
-        "if (question.request) recheckProcedures(answer, question.request);",
-        "",
-      ],
-    ],
+    [["an older Taper is believed", "if (query.request) recheckProcedures(answer, query.request);", ""]],
   ),
   ...group(
     "organizations",

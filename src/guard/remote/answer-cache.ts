@@ -1,4 +1,4 @@
-// The credentials that Taper has recently accepted, each with its rule.
+// Taper's recent answers about the tokens that it accepted, each with the token's rule.
 
 import type { CredentialHeaders } from "../../issuer/authentication/credentials.js";
 import { Cache, copyString, MEBIBYTE } from "../../support/cache.js";
@@ -10,10 +10,12 @@ const TAIL_LENGTH = 22;
 /** The share of `cacheMs` after which the guard asks again, so that the new answer arrives before the old one expires. */
 const RENEW_AT = 0.7;
 
-export interface Remembered extends Answer {
+export interface CachedAnswer extends Answer {
   readonly headers: CredentialHeaders;
   readonly terms: Terms;
+  /** When it expires, by `Clock.elapsed`. */
   readonly untilMs: number;
+  /** When to ask again in the background. */
   renewAtMs: number;
 }
 
@@ -21,15 +23,18 @@ function tail(text: string | undefined): string {
   return text === undefined ? "" : text.slice(-TAIL_LENGTH);
 }
 
-/** The cache key for some credentials. It has the random end of each, so that it cannot be guessed. */
-export function slotOf(
+/**
+ * The key has only the random end of each credential, which is quicker to look up than the whole and cannot be guessed.
+ * `AnswerCache.get` then compares the whole.
+ */
+export function cacheKeyOf(
   { authorization, apiKey, apiToken }: CredentialHeaders,
   address: string | undefined,
 ): string {
   return `${tail(apiToken ?? authorization)}\n${tail(apiKey)}\n${address}`;
 }
 
-/** Takes the same time wherever two texts of one length differ. */
+/** Compares in constant time. Unlike `equalBytes`, it need not encode both texts for each request. */
 function sameSecret(known: string | undefined, given: string | undefined): boolean {
   if (known === undefined || given === undefined) return known === given;
   if (known.length !== given.length) return false;
@@ -54,25 +59,25 @@ function ownCopy({ authorization, apiKey, apiToken }: CredentialHeaders): Creden
   };
 }
 
-export class Memory {
-  readonly #bySlot: Cache<Remembered>;
+export class AnswerCache {
+  readonly #answers: Cache<CachedAnswer>;
 
   constructor(maxBytes: number = 16 * MEBIBYTE) {
-    this.#bySlot = new Cache(maxBytes);
+    this.#answers = new Cache(maxBytes);
   }
 
   /** The answer may have expired: see `untilMs`. */
-  recall(slot: string, headers: CredentialHeaders): Remembered | undefined {
-    const known = this.#bySlot.get(slot);
-    return known && sameCredentials(known.headers, headers) ? known : undefined;
+  get(key: string, headers: CredentialHeaders): CachedAnswer | undefined {
+    const cached = this.#answers.get(key);
+    return cached && sameCredentials(cached.headers, headers) ? cached : undefined;
   }
 
   /** `cacheMs` counts from when the guard asked, since Taper may have decided at any moment after that. */
-  keep(slot: string, headers: CredentialHeaders, answer: Answer, askedAtMs: number): void {
+  set(key: string, headers: CredentialHeaders, answer: Answer, askedAtMs: number): void {
     const { principal, apiToken, cacheMs, recheckMs, trusted, terms } = answer;
-    // With no terms, Taper must judge each request.
+    // If the guard cannot read the rule, Taper must judge each request.
     if (!terms || cacheMs <= 0 || principal.via !== "token") return;
-    this.#bySlot.set(slot, {
+    this.#answers.set(key, {
       headers: ownCopy(headers),
       principal,
       apiToken,
@@ -85,7 +90,7 @@ export class Memory {
     });
   }
 
-  forget(slot: string, headers: CredentialHeaders): void {
-    if (this.recall(slot, headers)) this.#bySlot.delete(slot);
+  delete(key: string, headers: CredentialHeaders): void {
+    if (this.get(key, headers)) this.#answers.delete(key);
   }
 }
