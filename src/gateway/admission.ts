@@ -13,12 +13,12 @@ import type { Rewrite } from "../guard/protocols/protocol.js";
 import type { RemoteAnswer } from "../guard/remote/checker.js";
 import { TaperError } from "../support/errors.js";
 import { quote } from "../support/text.js";
-import { type Arrival, forwardedForm, hasForm } from "./request.js";
+import { forwardedForm, type GatewayRequest, hasForm } from "./request.js";
 import type { Route } from "./route.js";
 
 /** A request whose token Taper has accepted. */
-export interface Applicant {
-  readonly arrival: Arrival;
+export interface AuthenticatedRequest {
+  readonly incoming: GatewayRequest;
   /** As rules see it: with the route's prefix, and with the whole query. */
   readonly target: string;
   readonly token: string;
@@ -67,9 +67,9 @@ function unambiguous(request: AccessRequest): AccessRequest {
 
 async function admitPlain(
   route: Route,
-  { arrival, target, token, answer, check }: Applicant,
+  { incoming, target, token, answer, check }: AuthenticatedRequest,
 ): Promise<Admission> {
-  const request = { method: arrival.method, path: withoutPrivateQuery(target) };
+  const request = { method: incoming.method, path: withoutPrivateQuery(target) };
   const terms = requireTerms(answer, "the gateway");
   const policy = policyOf(route, terms);
   const { allowed, reason } = decide(terms.rule, request, policy);
@@ -79,23 +79,27 @@ async function admitPlain(
     throw new TaperError("denied", reason);
   }
   assertUnderCeiling(route, answer, request);
-  const body = hasForm(arrival) ? await forwardedForm(arrival, token) : undefined;
+  const body = hasForm(incoming) ? await forwardedForm(incoming, token) : undefined;
   // An answer that may be kept is about a token whose uses are not counted. But it may have expired while a form arrived.
   if (answer.cacheMs === 0 || body) await check(unambiguous(request));
   return { requests: [request], body };
 }
 
-async function admitByProtocol(route: Route, protocol: Protocol, applicant: Applicant): Promise<Admission> {
-  const { arrival, target, token, answer, check } = applicant;
-  let body = hasForm(arrival) ? await forwardedForm(arrival, token) : undefined;
+async function admitByProtocol(
+  route: Route,
+  protocol: Protocol,
+  authenticated: AuthenticatedRequest,
+): Promise<Admission> {
+  const { incoming, target, token, answer, check } = authenticated;
+  let body = hasForm(incoming) ? await forwardedForm(incoming, token) : undefined;
   const { requests, rewrite } = await judgeByProtocol(
     protocol,
     {
-      method: arrival.method,
+      method: incoming.method,
       target,
-      header: (name) => arrival.header(name),
+      header: (name) => incoming.header(name),
       async body(limit) {
-        body ??= await arrival.body(limit);
+        body ??= await incoming.body(limit);
         return body;
       },
     },
@@ -105,7 +109,9 @@ async function admitByProtocol(route: Route, protocol: Protocol, applicant: Appl
   return { requests, body, rewrite };
 }
 
-export function admit(route: Route, applicant: Applicant): Promise<Admission> {
-  assertSubject(route, applicant.answer);
-  return route.protocol ? admitByProtocol(route, route.protocol, applicant) : admitPlain(route, applicant);
+export function admit(route: Route, authenticated: AuthenticatedRequest): Promise<Admission> {
+  assertSubject(route, authenticated.answer);
+  return route.protocol
+    ? admitByProtocol(route, route.protocol, authenticated)
+    : admitPlain(route, authenticated);
 }

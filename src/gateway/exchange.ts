@@ -10,15 +10,15 @@ import { asTaperError, TaperError } from "../support/errors.js";
 import type { Admission } from "./admission.js";
 import { assertNoByteRange, dropByteRange } from "./ranges.js";
 import { type TimedAnswer, timed } from "./rechecks.js";
-import { encodingOf, type Places, returnedHeaders } from "./reply.js";
+import { encodingOf, type ReplyUrls, returnedHeaders } from "./reply.js";
 import type { HeaderMap } from "./request.js";
 import type { GatewaySettings, Route } from "./route.js";
 import type { Upstream } from "./upstreams.js";
 
-export interface Admitted extends Admission {
+export interface AdmittedRequest extends Admission {
   readonly route: Route;
   readonly headers: Record<string, string>;
-  readonly places: Places;
+  readonly urls: ReplyUrls;
   readonly answer: RemoteAnswer;
   readonly startedAtMs: number;
   /** Rejects if the request would now be refused. It spends no use. */
@@ -53,15 +53,15 @@ export class Exchange {
   readonly headers: Record<string, string>;
   /** Undefined if the body has yet to be read. */
   readonly body: Uint8Array | undefined;
-  readonly #admitted: Admitted;
+  readonly #admitted: AdmittedRequest;
   readonly #settings: GatewaySettings;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #isLogged = false;
   #isOver = false;
 
-  constructor(admitted: Admitted, settings: GatewaySettings) {
+  constructor(admitted: AdmittedRequest, settings: GatewaySettings) {
     this.upstream = admitted.route.upstream;
-    this.path = admitted.places.asked;
+    this.path = admitted.urls.asked;
     this.headers = Object.assign(admitted.headers, admitted.rewrite?.requestHeaders);
     const { secret } = this.upstream;
     if (secret) {
@@ -88,9 +88,9 @@ export class Exchange {
 
   /** Takes the head of the upstream's reply. It throws for one that must not be delivered. */
   reply(status: number, given: HeaderMap): ReplyHead {
-    const { route, places, rewrite } = this.#admitted;
+    const { route, urls, rewrite } = this.#admitted;
     const encoding = encodingOf(given);
-    const headers = returnedHeaders(given, places, route.mask);
+    const headers = returnedHeaders(given, urls, route.mask);
     if (route.mask) {
       assertNoByteRange(status, given);
       if (headers["accept-ranges"] === "bytes") delete headers["accept-ranges"];

@@ -27,7 +27,11 @@ function errorEvent(refusal: Reply): Uint8Array {
 }
 
 /** Aborts the upstream's request if `work` takes longer than the upstream may be silent. */
-async function unlessSilent<T>(work: Promise<T>, exchange: Exchange, stop: AbortController): Promise<T> {
+async function withSilenceTimeout<T>(
+  work: Promise<T>,
+  exchange: Exchange,
+  stop: AbortController,
+): Promise<T> {
   const timer = setTimeout(() => stop.abort(exchange.silence()), exchange.upstream.timeoutMs);
   try {
     return await work;
@@ -37,7 +41,7 @@ async function unlessSilent<T>(work: Promise<T>, exchange: Exchange, stop: Abort
 }
 
 /** It reads from the upstream only as fast as the caller reads from it. */
-function delivered(
+function filteredBody(
   body: ReadableStream<Uint8Array>,
   { headers, filter }: ReplyHead,
   exchange: Exchange,
@@ -58,7 +62,7 @@ function delivered(
     async pull(controller) {
       try {
         for (;;) {
-          const { done, value } = await unlessSilent(reader.read(), exchange, stop);
+          const { done, value } = await withSilenceTimeout(reader.read(), exchange, stop);
           const bytes = done ? filter.end() : filter.push(value);
           if (bytes.length > 0) controller.enqueue(bytes);
           if (done) {
@@ -96,13 +100,13 @@ export async function relayByFetch(exchange: Exchange, request: Request): Promis
       cache: "no-store",
       signal: stop.signal,
     } as const;
-    const { status, headers: given, body } = await unlessSilent(fetch(url, init), exchange, stop);
+    const { status, headers: given, body } = await withSilenceTimeout(fetch(url, init), exchange, stop);
     stop.signal.throwIfAborted();
     // `fetch` has already undone any encoding that this accepts.
     const head = exchange.reply(status, Object.fromEntries(given));
     const { headers } = head;
     if (body && request.method !== "HEAD") {
-      const stream = withLength(delivered(body, head, exchange, stop), headers["content-length"]);
+      const stream = withLength(filteredBody(body, head, exchange, stop), headers["content-length"]);
       return new Response(stream, { status, headers });
     }
     exchange.end();

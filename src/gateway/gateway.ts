@@ -14,13 +14,13 @@ import { admit, assertSubject, assertUnderCeiling } from "./admission.js";
 import { DISCOVERY_PATH } from "./discovery.js";
 import { Exchange } from "./exchange.js";
 import { type Recheck, rechecker, type TimedAnswer } from "./rechecks.js";
-import { refusalOf } from "./refusal.js";
+import { refusalReply } from "./refusal.js";
 import { OUTSIDE_PATH } from "./reply.js";
 import {
-  type Arrival,
   assertRelayable,
   forwardedFields,
   forwardedHeaders,
+  type GatewayRequest,
   withPlainPunctuation,
 } from "./request.js";
 import { type GatewaySettings, type Route, routeOf } from "./route.js";
@@ -37,11 +37,11 @@ const CACHE_BYTES = 32 * MEBIBYTE;
 const UPSTREAM_PATH = /^\/upstreams\/([^/?]+\/[^/?]+)/;
 const NO_IDENTITIES: readonly object[] = [];
 
-export function upstreamNameOf({ target }: Arrival, own: OwnOrigin | undefined): string | undefined {
+export function upstreamNameOf({ target }: GatewayRequest, own: OwnOrigin | undefined): string | undefined {
   return own?.name ?? UPSTREAM_PATH.exec(target)?.[1];
 }
 
-function visitOf({ keepAlive }: Arrival): CheckedVisit {
+function visitOf({ keepAlive }: GatewayRequest): CheckedVisit {
   return { identities: () => NO_IDENTITIES, keepAlive };
 }
 
@@ -72,14 +72,14 @@ export class Gateway {
   }
 
   /** It never rejects: a fault is a refusal too. */
-  receive(arrival: Arrival, own?: OwnOrigin): Promise<Exchange | Reply> {
-    const name = upstreamNameOf(arrival, own);
+  receive(incoming: GatewayRequest, own?: OwnOrigin): Promise<Exchange | Reply> {
+    const name = upstreamNameOf(incoming, own);
     const route = name === undefined ? undefined : this.#routes.get(name);
-    if (route) return this.#admit(route, arrival, own);
-    return this.#serve(arrival, name).catch((thrown: unknown) => {
+    if (route) return this.#admit(route, incoming, own);
+    return this.#serve(incoming, name).catch((thrown: unknown) => {
       const error = asTaperError(thrown);
       if (error.cause !== undefined) this.#settings.observer.fault(error);
-      return refusalOf(error);
+      return refusalReply(error);
     });
   }
 
@@ -90,17 +90,17 @@ export class Gateway {
   }
 
   /** The gateway's own routes. */
-  async #serve(arrival: Arrival, missingUpstream: string | undefined): Promise<Reply> {
+  async #serve(incoming: GatewayRequest, missingUpstream: string | undefined): Promise<Reply> {
     if (missingUpstream !== undefined) throw noSuchUpstream(missingUpstream);
-    const path = withoutQuery(arrival.target);
+    const path = withoutQuery(incoming.target);
     if (path === OUTSIDE_PATH)
       throw new TaperError(
         "denied",
         "the upstream pointed to a place outside its url, where the token must not go",
       );
-    if (arrival.method === "GET" || arrival.method === "HEAD") {
+    if (incoming.method === "GET" || incoming.method === "HEAD") {
       if (path === "/healthz") return json(200, { status: "ok" });
-      if (path === "/metrics") return this.#metrics(arrival);
+      if (path === "/metrics") return this.#metrics(incoming);
       if (path.startsWith(`${DISCOVERY_PATH}/`))
         return json(200, this.#route(path.slice(DISCOVERY_PATH.length + 1)).description);
       for (const { resource } of this.#routes.values())
@@ -109,48 +109,57 @@ export class Gateway {
     throw new TaperError("unknown_route", "the gateway serves an upstream at /upstreams/<org>/<name>");
   }
 
-  async #metrics(arrival: Arrival): Promise<Reply> {
+  async #metrics(incoming: GatewayRequest): Promise<Reply> {
     const { observer, trustedProxies } = this.#settings;
     if (!observer.metrics) throw new TaperError("not_configured", "metrics are kept on Node only");
-    const authorization = arrival.header("authorization") ?? "";
+    const authorization = incoming.header("authorization") ?? "";
     if (!/^bearer /i.test(authorization))
       throw new TaperError("no_credentials", "send a token or an API key as Authorization: Bearer");
     const request = { method: "GET", path: "/metrics" };
-    await this.#checkScraper({ authorization }, originOf(arrival, trustedProxies), request, visitOf(arrival));
+    await this.#checkScraper(
+      { authorization },
+      originOf(incoming, trustedProxies),
+      request,
+      visitOf(incoming),
+    );
     return text(200, await observer.metrics(), "text/plain; version=0.0.4; charset=utf-8");
   }
 
-  async #admit(route: Route, arrival: Arrival, own: OwnOrigin | undefined): Promise<Exchange | Reply> {
+  async #admit(
+    route: Route,
+    incoming: GatewayRequest,
+    own: OwnOrigin | undefined,
+  ): Promise<Exchange | Reply> {
     const { clock, observer, trustedProxies, publicUrl } = this.#settings;
     const startedAtMs = clock.elapsed();
-    const below = own ? arrival.target : arrival.target.slice(route.prefix.length);
+    const below = own ? incoming.target : incoming.target.slice(route.prefix.length);
     const path = withoutQuery(below);
     let answer: RemoteAnswer | undefined;
     const refuse = (error: TaperError): Reply => {
-      this.#report(error, route, { method: arrival.method, path, answer });
-      return route.resource ? challenged(refusalOf(error), route.resource) : refusalOf(error);
+      this.#report(error, route, { method: incoming.method, path, answer });
+      return route.resource ? challenged(refusalReply(error), route.resource) : refusalReply(error);
     };
     try {
-      if (!arrival.target.startsWith("/")) throw invalid("the request's target must be a path");
-      assertRelayable(arrival);
+      if (!incoming.target.startsWith("/")) throw invalid("the request's target must be a path");
+      assertRelayable(incoming);
       const givenQuery = below.slice(path.length + 1);
-      const { token, credentials, followsRedirects } = findToken(arrival, givenQuery, route.keyHeaders);
-      const [origin, visit] = [originOf(arrival, trustedProxies), visitOf(arrival)];
+      const { token, credentials, followsRedirects } = findToken(incoming, givenQuery, route.keyHeaders);
+      const [origin, visit] = [originOf(incoming, trustedProxies), visitOf(incoming)];
       const check = (at: Route, request?: AccessRequest): Promise<RemoteAnswer> => {
         const checking = at.check(credentials, origin, request, visit);
         // Other requests may be waiting on this check, so it outlives its client and its reply.
-        arrival.keepAlive(checking);
+        incoming.keepAlive(checking);
         return checking;
       };
       answer = await check(route);
 
       if (withPlainPunctuation(path).includes(token))
         throw invalid("the token is in the path, and must not reach the upstream");
-      const headers = forwardedHeaders(arrival, token, route.keyHeaders);
+      const headers = forwardedHeaders(incoming, token, route.keyHeaders);
       const fields = givenQuery && forwardedFields(givenQuery, token);
       const query = fields && `?${fields}`;
       const { requests, body, rewrite } = await admit(route, {
-        arrival,
+        incoming,
         target: route.prefix + path + query,
         token,
         answer,
@@ -166,7 +175,7 @@ export class Gateway {
           for (const request of requests) assertUnderCeiling(current, fresh.answer, request);
         return fresh;
       };
-      const places = {
+      const urls = {
         upstream: route.upstream.url,
         asked: upstreamPath(route.upstream, path) + query,
         base: own?.origin ?? route.description.audience,
@@ -174,7 +183,7 @@ export class Gateway {
         mayLeave: !followsRedirects,
       };
       return new Exchange(
-        { requests, body, rewrite, route, headers, places, answer, startedAtMs, recheck, refuse },
+        { requests, body, rewrite, route, headers, urls, answer, startedAtMs, recheck, refuse },
         this.#settings,
       );
     } catch (thrown) {

@@ -16,7 +16,7 @@ import { quote } from "../support/text.js";
 import { Exchange } from "./exchange.js";
 import { relayByFetch } from "./fetch-relay.js";
 import { Gateway, type OwnOrigin } from "./gateway.js";
-import type { Arrival } from "./request.js";
+import type { GatewayRequest } from "./request.js";
 import { TAPER_TIMEOUT_MS } from "./route.js";
 import { fileSchema, type Resources } from "./upstreams.js";
 
@@ -67,7 +67,7 @@ function resourcesOf(env: object): Resources {
   };
 }
 
-function arrivalOf(...[request, env, context]: Parameters<GatewayHandler>): Arrival {
+function gatewayRequestOf(...[request, env, context]: Parameters<GatewayHandler>): GatewayRequest {
   const { method, headers, body } = request;
   return {
     method,
@@ -124,7 +124,7 @@ export function createGateway(options: GatewayOptions): FetchGateway {
   gateway.load(upstreams);
 
   async function handle(own: OwnOrigin | undefined, ...given: Parameters<GatewayHandler>): Promise<Response> {
-    const outcome = await gateway.receive(arrivalOf(...given), own);
+    const outcome = await gateway.receive(gatewayRequestOf(...given), own);
     if (!(outcome instanceof Exchange)) return toResponse(outcome);
     const [request, , context] = given;
     const relaying = relayByFetch(outcome, request);

@@ -6,7 +6,7 @@ import type { TaperError } from "../support/errors.js";
  * Taper's usual refusal, with its X-Taper-Cause header. The caller is another API's client, so the cause is repeated where
  * those look for one. Stripe's takes any reply without `error` for a success.
  */
-export function refusalOf(error: TaperError): Reply {
+export function refusalReply(error: TaperError): Reply {
   const { status, code, message } = error;
   return errorReply(error, status, { ...taperBody(error), message, error: { type: code, message } });
 }

@@ -13,7 +13,7 @@ const WITHHELD = new RegExp(
 );
 const FOR_SHARED_CACHES = /^(public|private|s-maxage)\b/i;
 
-export interface Places {
+export interface ReplyUrls {
   readonly upstream: URL;
   /** The path and query that the upstream was asked for. */
   readonly asked: string;
@@ -24,7 +24,11 @@ export interface Places {
   readonly mayLeave: boolean;
 }
 
-function atGateway(reference: string, { upstream, asked, base, gateway }: Places, mayLeave = false): string {
+function atGateway(
+  reference: string,
+  { upstream, asked, base, gateway }: ReplyUrls,
+  mayLeave = false,
+): string {
   const from = upstream.origin + asked;
   if (!URL.canParse(reference, from)) return gateway + OUTSIDE_PATH;
   const { origin, host, pathname, search, hash, href } = new URL(reference, from);
@@ -45,7 +49,7 @@ function forOneCaller(cacheControl: string | undefined): string {
 
 export function returnedHeaders(
   headers: HeaderMap,
-  places: Places,
+  urls: ReplyUrls,
   mask: Mask | undefined,
 ): Record<string, string> {
   const forOneHop = namedByConnection(headers);
@@ -56,10 +60,10 @@ export function returnedHeaders(
     let value = typeof given === "string" ? given : given.join(", ");
     // Before a URL is rewritten, which may change how the secret is spelt in it.
     if (mask) value = mask.text(value);
-    if (name === "location") value = atGateway(value, places, places.mayLeave);
-    else if (name === "content-location") value = atGateway(value, places);
+    if (name === "location") value = atGateway(value, urls, urls.mayLeave);
+    else if (name === "content-location") value = atGateway(value, urls);
     // Octokit sends its token to whatever URL a Link names.
-    else if (name === "link") value = value.replace(/<([^<>]*)>/g, (_, url) => `<${atGateway(url, places)}>`);
+    else if (name === "link") value = value.replace(/<([^<>]*)>/g, (_, url) => `<${atGateway(url, urls)}>`);
     returned[name] = value;
   }
   returned["cache-control"] = forOneCaller(returned["cache-control"]);

@@ -10,7 +10,7 @@ import { invalid, TaperError } from "../support/errors.js";
 export type HeaderMap = Readonly<Record<string, string | string[] | undefined>>;
 
 /** One request at the gateway, on either runtime. */
-export interface Arrival extends Incoming {
+export interface GatewayRequest extends Incoming {
   readonly method: string;
   /** The path and query, as sent. */
   readonly target: string;
@@ -61,7 +61,7 @@ export function hasUnknownTransferEncoding(headers: HeaderMap): boolean {
   return !/^chunked$/i.test(String(headers["transfer-encoding"] ?? "chunked"));
 }
 
-export function assertRelayable({ method, target, headers, hasBody }: Arrival): void {
+export function assertRelayable({ method, target, headers, hasBody }: GatewayRequest): void {
   // Servers differ on whether such bytes are UTF-8, and on whether a fragment ends the query.
   if (/[^!"$-~]/.test(target)) throw invalid("the URL has a character that must be percent-encoded");
   // Java's client offers h2c with every request over plain HTTP. The offer is not passed on, so nothing upgrades.
@@ -73,7 +73,7 @@ export function assertRelayable({ method, target, headers, hasBody }: Arrival): 
 }
 
 export function forwardedHeaders(
-  { headers, hasBody }: Arrival,
+  { headers, hasBody }: GatewayRequest,
   token: string,
   keyHeaders: readonly string[],
 ): Record<string, string> {
@@ -112,14 +112,14 @@ export function forwardedFields(fields: string, token: string): string {
   return kept;
 }
 
-export function hasForm({ hasBody, headers }: Arrival): boolean {
+export function hasForm({ hasBody, headers }: GatewayRequest): boolean {
   return hasBody && FORM.test(String(headers["content-type"]));
 }
 
 /** A form is read whole, since clients repeat their key in it, as Slack's does, and servers look in it for `_method`. */
-export async function forwardedForm(arrival: Arrival, token: string): Promise<Uint8Array> {
-  if (arrival.header("content-encoding")) throw invalid("a form must not be compressed");
-  const bytes = await arrival.body(LARGEST_FORM).catch((error: unknown) => {
+export async function forwardedForm(incoming: GatewayRequest, token: string): Promise<Uint8Array> {
+  if (incoming.header("content-encoding")) throw invalid("a form must not be compressed");
+  const bytes = await incoming.body(LARGEST_FORM).catch((error: unknown) => {
     if (!(error instanceof TaperError) || error.code !== "too_large") throw error;
     const advice = "if it is not a form, give it another Content-Type";
     throw new TaperError("too_large", `${tooLarge(LARGEST_FORM).message} for a form; ${advice}`);

@@ -9,7 +9,7 @@ import { TaperError } from "../support/errors.js";
 export const KEY_HEADERS = ["authorization", "x-api-key", "api-key", "x-goog-api-key", "private-token"];
 const KEY_PARAMETERS = ["key", "api_key", "access_token"];
 
-export interface Presented {
+export interface FoundToken {
   readonly token: string;
   /** What Taper is asked about. */
   readonly credentials: CredentialHeaders;
@@ -25,7 +25,7 @@ function keysIn(value: string): string[] {
 }
 
 /** `keyHeaders` are `KEY_HEADERS`, and the one in which the upstream takes its secret. */
-export function findToken(head: RequestHead, query: string, keyHeaders: readonly string[]): Presented {
+export function findToken(head: RequestHead, query: string, keyHeaders: readonly string[]): FoundToken {
   let token: string | undefined;
   let apiKey: string | undefined;
   let [sawKey, followsRedirects] = [false, false];

@@ -9,7 +9,7 @@ const MOST_WAITING = 64;
 const waiting = new WeakMap<Socket, number>();
 
 /** Never settles if the connection ends first. A connection on which too many wait is closed. */
-export async function turnOf(response: ServerResponse): Promise<void> {
+export async function afterEarlierResponses(response: ServerResponse): Promise<void> {
   const { socket } = response.req;
   const count = (waiting.get(socket) ?? 0) + 1;
   waiting.set(socket, count);

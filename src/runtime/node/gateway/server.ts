@@ -3,7 +3,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { Exchange } from "../../../gateway/exchange.js";
 import { Gateway, type OwnOrigin, upstreamNameOf } from "../../../gateway/gateway.js";
-import type { Arrival } from "../../../gateway/request.js";
+import type { GatewayRequest } from "../../../gateway/request.js";
 import { type GatewaySettings, originAt } from "../../../gateway/route.js";
 import type { Upstream } from "../../../gateway/upstreams.js";
 import type { Settings } from "../../../settings/definitions.js";
@@ -18,7 +18,7 @@ import { Connections } from "./connections.js";
 import { readUpstreams } from "./file.js";
 import { HeldBodies } from "./held-bodies.js";
 import { gatewayObserver } from "./observer.js";
-import { turnOf } from "./pipelining.js";
+import { afterEarlierResponses } from "./pipelining.js";
 import { hasBody, send } from "./relay.js";
 
 export interface ServerOptions
@@ -43,7 +43,7 @@ const EVERY_ADDRESS = /\/\/(0\.0\.0\.0|\[::\]):/;
 
 const ignore = (): void => {};
 
-function arrivalOf(request: IncomingMessage, body: Arrival["body"]): Arrival {
+function gatewayRequestOf(request: IncomingMessage, body: GatewayRequest["body"]): GatewayRequest {
   const { method = "", url = "", headers, socket } = request;
   return {
     method,
@@ -87,24 +87,24 @@ export async function startGateway(options: ServerOptions): Promise<GatewayServe
   });
 
   /** For a request that was judged under a file that has since been replaced. */
-  async function relayAlone(exchange: Exchange, response: ServerResponse): Promise<void> {
-    const alone = await Connections.to(exchange.upstream);
+  async function relayOnOwnConnection(exchange: Exchange, response: ServerResponse): Promise<void> {
+    const oneOff = await Connections.to(exchange.upstream);
     if (response.destroyed) exchange.end();
-    else alone.relay(exchange, response);
-    await alone.close();
+    else oneOff.relay(exchange, response);
+    await oneOff.close();
   }
 
   async function handle(request: IncomingMessage, response: ServerResponse, own?: OwnOrigin): Promise<void> {
-    if (!response.socket) await turnOf(response);
+    if (!response.socket) await afterEarlierResponses(response);
     await endOfTick();
-    const arrival: Arrival = arrivalOf(request, (limit) =>
-      heldBodies.read(upstreamNameOf(arrival, own) ?? "", response, limit),
+    const incoming: GatewayRequest = gatewayRequestOf(request, (limit) =>
+      heldBodies.read(upstreamNameOf(incoming, own) ?? "", response, limit),
     );
-    const outcome = await gateway.receive(arrival, own);
+    const outcome = await gateway.receive(incoming, own);
     if (!(outcome instanceof Exchange)) return send(response, outcome);
     if (response.destroyed || request.socket.destroyed) return outcome.end();
     const current = connections.get(outcome.upstream);
-    return current ? current.relay(outcome, response) : relayAlone(outcome, response);
+    return current ? current.relay(outcome, response) : relayOnOwnConnection(outcome, response);
   }
 
   function serve({ server }: Listener, port?: number): void {
