@@ -13,7 +13,7 @@ import { printable } from "../support/text.js";
 import type { NodeResponse } from "./adapters/node-response.js";
 import type { Allowed, Checker } from "./checker.js";
 import type { Common } from "./options.js";
-import { withoutPrefix } from "./prefix.js";
+import { prefixRemover } from "./prefix.js";
 import type { Admitted, Principal, Refused, Sla, Verdict } from "./types.js";
 import type { Visit } from "./visit.js";
 
@@ -32,7 +32,7 @@ interface Judgement {
 }
 
 /** A request that may go on, with what is left for the framework's adapter to do. */
-export interface Passage extends Admitted {
+export interface AdmittedVisit extends Admitted {
   readonly rewriter?: Rewriter | undefined;
   /** To be called once, with the reply's status if there is one. */
   readonly log?: ((status?: number) => void) | undefined;
@@ -57,7 +57,7 @@ export interface GuardProtocol {
 }
 
 /** `sla` is what the service's own callback gave. The gate rejects only if that does: any other fault is a refusal. */
-export type Gate = (visit: Visit, sla: Sla | PromiseLike<Sla>) => Promise<Passage | Refused>;
+export type Gate = (visit: Visit, sla: Sla | PromiseLike<Sla>) => Promise<AdmittedVisit | Refused>;
 
 /** The causes for which a token or an API key that is tied to an address is refused. */
 const ADDRESS_CAUSES: readonly Cause[] = ["wrong_address", "bad_api_key"];
@@ -96,7 +96,7 @@ function refusalFor(thrown: unknown, { peer }: Visit): Reply {
 }
 
 /** The reply is under way by then, so a log that fails must not fail it. */
-function logger({ log, clock }: Common, { allowed, requests }: Judgement): Passage["log"] {
+function logger({ log, clock }: Common, { allowed, requests }: Judgement): AdmittedVisit["log"] {
   if (!log) return undefined;
   return (status) => {
     try {
@@ -109,9 +109,9 @@ function logger({ log, clock }: Common, { allowed, requests }: Judgement): Passa
 
 export function gateOf(common: Common, checker: Checker, protocol?: GuardProtocol): Gate {
   const { trustedProxies, pathPrefix, publicRule, allowPreflight } = common;
-  const withoutOwnPrefix = withoutPrefix(pathPrefix);
+  const withoutOwnPrefix = prefixRemover(pathPrefix);
 
-  async function admit(visit: Visit, sla: string | undefined): Promise<Passage> {
+  async function admit(visit: Visit, sla: string | undefined): Promise<AdmittedVisit> {
     const target = withoutOwnPrefix(visit.target);
     const request = { method: visit.method, path: withoutPrivateQuery(target), sla };
     if (allowPreflight && passesAsPreflight(request, visit, LENIENT)) return anonymous();
@@ -148,7 +148,7 @@ export function gateOf(common: Common, checker: Checker, protocol?: GuardProtoco
 }
 
 /** For a caller who sends the reply by itself, so that its status is never known here. */
-export function verdictOf(outcome: Passage | Refused): Verdict {
+export function verdictOf(outcome: AdmittedVisit | Refused): Verdict {
   if (outcome.refusal) return outcome;
   outcome.log?.();
   return { principal: outcome.principal, headers: outcome.headers };

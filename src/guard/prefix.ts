@@ -13,7 +13,7 @@ function endOfSegments(path: string, count: number): number {
  * The prefix must be there under every reading, so its own segments may have nothing ambiguous. The rest is left
  * as it was written, for `decide` to read.
  */
-export function withoutPrefix(prefix: readonly string[]): (target: string) => string {
+export function prefixRemover(prefix: readonly string[]): (target: string) => string {
   if (prefix.length === 0) return (target) => target;
   const usual = `/${prefix.map(encodeURIComponent).join("/")}`;
   return (target) => {

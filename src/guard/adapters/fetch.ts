@@ -4,14 +4,14 @@ import type { Context, MiddlewareHandler } from "hono";
 import { incomingOf, onCloudflare, peerOfRequest } from "../../http/peer.js";
 import { toResponse } from "../../http/reply.js";
 import { endOfTick } from "../../support/scheduler.js";
-import type { Gate, Passage } from "../gate.js";
+import type { AdmittedVisit, Gate } from "../gate.js";
 import { keepAlive, type WorkerContext } from "../keep-alive.js";
 import type { GuardEnv, MiddlewareOptions, Principal } from "../types.js";
 import type { BodySource, HonoBody, Visit } from "../visit.js";
 import { changedResponse } from "./fetch-response.js";
 
 /** What a server passes to its handler after the request. Hono's context has both. */
-interface Surroundings {
+interface ServerContext {
   readonly env?: unknown;
   readonly executionCtx?: WorkerContext | undefined;
   readonly req?: HonoBody;
@@ -38,14 +38,14 @@ class FetchVisit implements Visit {
   readonly target: string;
   readonly peer: string | undefined;
   readonly #request: Request;
-  readonly #surroundings: Surroundings;
+  readonly #server: ServerContext;
 
-  constructor(request: Request, surroundings: Surroundings, peer: string | undefined, basePath = "") {
+  constructor(request: Request, server: ServerContext, peer: string | undefined, basePath = "") {
     this.method = request.method;
     this.target = (hasBasePath(request) ? "" : basePath) + targetOf(request);
     this.peer = peer;
     this.#request = request;
-    this.#surroundings = surroundings;
+    this.#server = server;
   }
 
   header(name: string): string | undefined {
@@ -53,20 +53,20 @@ class FetchVisit implements Visit {
   }
 
   source(): BodySource {
-    return { fetch: this.#request, hono: this.#surroundings.req };
+    return { fetch: this.#request, hono: this.#server.req };
   }
 
   identities(): readonly object[] {
     // Hono's context stays the same when a middleware, such as its bodyLimit, replaces the request.
-    const own = [this.#request, this.#surroundings];
-    const incoming = incomingOf(this.#surroundings.env);
+    const own = [this.#request, this.#server];
+    const incoming = incomingOf(this.#server.env);
     return incoming ? [...own, incoming] : own;
   }
 
   keepAlive(work: Promise<unknown>): void {
     if (!onCloudflare()) return;
     try {
-      keepAlive(this.#surroundings.executionCtx, work);
+      keepAlive(this.#server.executionCtx, work);
     } catch {
       // Hono throws if its app was called with no context. If `work` is then cancelled, its waiters ask for themselves.
     }
@@ -76,10 +76,10 @@ class FetchVisit implements Visit {
 function visitOf(
   request: Request,
   { peerAddress, basePath }: MiddlewareOptions<Request>,
-  surroundings: Surroundings,
+  server: ServerContext,
 ): FetchVisit {
-  const peer = peerAddress ? peerAddress(request) : peerOfRequest(request, surroundings.env);
-  return new FetchVisit(request, surroundings, peer, basePath);
+  const peer = peerAddress ? peerAddress(request) : peerOfRequest(request, server.env);
+  return new FetchVisit(request, server, peer, basePath);
 }
 
 export function checkFetch(
@@ -90,7 +90,7 @@ export function checkFetch(
   return gate(visitOf(request, options, {}), options.sla?.(request));
 }
 
-function delivered<Answer>(answer: Answer, { headers, rewriter }: Passage): Answer | Response {
+function withGuardChanges<Answer>(answer: Answer, { headers, rewriter }: AdmittedVisit): Answer | Response {
   // After an upgrade Bun's handler gives nothing, and Deno takes only the very response that it made.
   const response = answer as Response | undefined;
   if (!response || response.status === 101) return answer;
@@ -121,7 +121,7 @@ export function honoMiddleware(
       const response = context.res;
       // Emptied first, or Hono would copy the old headers onto the new response.
       context.res = undefined;
-      context.res = delivered(response, outcome);
+      context.res = withGuardChanges(response, outcome);
     } else if (headers) for (const [name, value] of Object.entries(headers)) context.header(name, value);
   };
 }
@@ -142,7 +142,7 @@ export function fetchHandler<Rest extends unknown[], Answer extends Response | u
     let answer: Answer | undefined;
     try {
       answer = await handler(rewriter?.request(request) ?? request, principal, ...rest);
-      return delivered(answer, outcome);
+      return withGuardChanges(answer, outcome);
     } finally {
       log?.(answer?.status);
     }

@@ -2,7 +2,7 @@
 
 import { reasonFor, taperReply } from "../../http/refusal.js";
 import { TaperError } from "../../support/errors.js";
-import { type Gate, type Passage, verdictOf } from "../gate.js";
+import { type AdmittedVisit, type Gate, verdictOf } from "../gate.js";
 import type {
   ConnectRequest,
   ConnectResponse,
@@ -115,8 +115,8 @@ function refuse(response: ConnectResponse | FastifyReply, { status, headers, bod
   }
 }
 
-function prepare(request: ConnectRequest, response: NodeResponse, passage: Passage): void {
-  const { principal, headers, rewriter, log } = passage;
+function applyAdmission(request: ConnectRequest, response: NodeResponse, admitted: AdmittedVisit): void {
+  const { principal, headers, rewriter, log } = admitted;
   request.principal = principal;
   // No handler may let a shared cache hand an X-Api-Token to the next client.
   if (headers) changeHead(response, () => headers);
@@ -133,14 +133,14 @@ export function nodeMiddleware<Request extends ConnectRequest>(
     // No promise is returned, since Fastify would go on when it settles, as well as when `next` is called.
     checkOrRefuse(gate, request, options).then((outcome) => {
       if (outcome.refusal) return refuse(response, outcome.refusal);
-      prepare(request, rawOf(response) as unknown as NodeResponse, outcome);
+      applyAdmission(request, rawOf(response) as unknown as NodeResponse, outcome);
       next();
     });
   };
 }
 
 /** An upgrade has a bare socket in place of a response. The body ends with the connection. */
-function onTheWire({ status, headers, body }: Refusal): string {
+function asRawHttp({ status, headers, body }: Refusal): string {
   const lines = Object.entries({ ...headers, connection: "close" }).map(
     ([name, value]) => `${name}: ${value}`,
   );
@@ -159,7 +159,7 @@ export function upgradeListener<Request extends ConnectRequest, Socket extends U
     checkOrRefuse(gate, request, options).then((outcome) => {
       if (socket.destroyed) return;
       const { refusal, principal } = verdictOf(outcome);
-      if (refusal) return void socket.end(onTheWire(refusal), hangUp);
+      if (refusal) return void socket.end(asRawHttp(refusal), hangUp);
       socket.off("error", hangUp);
       request.principal = principal;
       listener(request, socket, head);

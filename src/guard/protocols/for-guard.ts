@@ -8,14 +8,14 @@ import { baseUrl, longSecret, oneOf, pathSegments } from "../../settings/values.
 import { invalid } from "../../support/errors.js";
 import type { GuardProtocol } from "../gate.js";
 import { type Common, readOption } from "../options.js";
-import { exchangeOf } from "../rewriting/exchange.js";
+import { rewritableRequestOf } from "../rewriting/rewritable-request.js";
 import {
   createProtocol,
   firstRefused,
   judgeByProtocol,
   PROTOCOL_NAMES,
   type ProtocolName,
-  translate,
+  translateRequest,
 } from "./judge.js";
 import { challenged, type ProtectedResource, protectedResource } from "./mcp/metadata.js";
 
@@ -86,9 +86,9 @@ export function guardProtocol(
     readOption("sessionSecret", options.sessionSecret, longSecret),
   );
   const judge: GuardProtocol["judge"] = async (visit, target, sla, check) => {
-    const exchange = exchangeOf(visit, target, sla);
-    const { allowed, requests, rewrite } = await judgeByProtocol(protocol, exchange, check);
-    return { allowed, requests, rewriter: rewrite && exchange.rewriter(rewrite) };
+    const request = rewritableRequestOf(visit, target, sla);
+    const { allowed, requests, rewrite } = await judgeByProtocol(protocol, request, check);
+    return { allowed, requests, rewriter: rewrite && request.rewriter(rewrite) };
   };
   if (name === "mcp") {
     assertNotPublic(common.publicRule, endpoint);
@@ -98,7 +98,9 @@ export function guardProtocol(
   return {
     judge,
     async isPublic(rule, visit, target, sla) {
-      const translation = await translate(protocol, exchangeOf(visit, target, sla)).catch(() => undefined);
+      const translation = await translateRequest(protocol, rewritableRequestOf(visit, target, sla)).catch(
+        () => undefined,
+      );
       return translation && !firstRefused(translation, { rule, policy: {} });
     },
   };

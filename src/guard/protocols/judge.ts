@@ -31,7 +31,8 @@ export function createProtocol(
   return { endpoint, translate: name === "git" ? translateGit : translateTrpc };
 }
 
-export interface Arrival extends Pick<ProtocolRequest, "method" | "header" | "body"> {
+/** A request as it arrived, before any protocol has read it. */
+export interface HttpRequest extends Pick<ProtocolRequest, "method" | "header" | "body"> {
   /** The path as rules see it, which starts with the endpoint, and the whole query. */
   readonly target: string;
   readonly sla?: string | undefined;
@@ -55,9 +56,9 @@ function segmentFor(name: string): string {
   );
 }
 
-export async function translate(
+export async function translateRequest(
   { endpoint, translate }: Protocol,
-  { method, target, sla, header, body }: Arrival,
+  { method, target, sla, header, body }: HttpRequest,
 ): Promise<Translation> {
   const path = parsePath(target);
   if ("refusal" in path) throw new TaperError("denied", path.refusal);
@@ -103,19 +104,19 @@ export function firstRefused(
 }
 
 /**
- * Throws unless the caller may make every request that `arrival` stands for. It spends one use, and none on a refusal.
+ * Throws unless the caller may make every request that `incoming` stands for. It spends one use, and none on a refusal.
  * `check` is a `Checker` for this client. A `ceiling` must allow the requests too.
  */
 export async function judgeByProtocol(
   protocol: Protocol,
-  arrival: Arrival,
+  incoming: HttpRequest,
   check: (request: AccessRequest | undefined) => Promise<Allowed>,
   ceiling?: Terms,
 ): Promise<Judged> {
   // Before the body is read, so that a stranger can make nobody hold or parse one.
   const caller = await check(undefined);
   const terms = requireTerms(caller, "this service");
-  const translation = await translate(protocol, arrival);
+  const translation = await translateRequest(protocol, incoming);
   const overCeiling = ceiling && firstRefused(translation, ceiling);
   if (overCeiling) throw ceilingRefusal(overCeiling.reason);
   const refused = firstRefused(translation, terms);

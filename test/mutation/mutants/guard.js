@@ -93,7 +93,7 @@ export default [
       [
         "a stranger's body is read",
         "const caller = await check(undefined);",
-        "await translate(protocol, arrival); const caller = await check(undefined);",
+        "await translateRequest(protocol, incoming); const caller = await check(undefined);",
       ],
     ],
   ),

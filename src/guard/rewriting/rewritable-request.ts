@@ -4,17 +4,21 @@
 import { readStream } from "../../http/incoming.js";
 import { changedResponse } from "../adapters/fetch-response.js";
 import type { Rewriter } from "../gate.js";
-import type { Arrival } from "../protocols/judge.js";
+import type { HttpRequest } from "../protocols/judge.js";
 import type { Rewrite } from "../protocols/protocol.js";
 import type { Visit } from "../visit.js";
 import { bodyOf, type NodeRequest, replaceHeaders } from "./node-request.js";
 import { rewriteResponse } from "./node-response.js";
 
-interface Exchange extends Arrival {
+interface RewritableRequest extends HttpRequest {
   rewriter(rewrite: Rewrite): Rewriter;
 }
 
-export function exchangeOf(visit: Visit, target: string, sla: string | undefined): Exchange {
+export function rewritableRequestOf(
+  visit: Visit,
+  target: string,
+  sla: string | undefined,
+): RewritableRequest {
   const source = visit.source();
   /** A Fetch API body can be read only once, so the handler gets a new request with these bytes. */
   let taken: Uint8Array | undefined;
