@@ -56,7 +56,10 @@ export function assertUnderCeiling(
   if (!allowed) throw ceilingRefusal(reason);
 }
 
-/** Taper may refuse ambiguous paths where this upstream takes them. All readings have passed, so a plain one stands in. */
+/**
+ * The request to show Taper, which may refuse the ambiguous paths that this upstream takes. The rule has already
+ * allowed every reading of the path, so one that is not ambiguous can stand for it.
+ */
 function unambiguous(request: AccessRequest): AccessRequest {
   const isPlain = (path: string): boolean => "segments" in parsePath(path);
   if (isPlain(request.path)) return request;
@@ -80,7 +83,8 @@ async function admitPlain(
   }
   assertUnderCeiling(route, answer, request);
   const body = hasForm(incoming) ? await forwardedForm(incoming, token) : undefined;
-  // An answer that may be kept is about a token whose uses are not counted. But it may have expired while a form arrived.
+  // Taper is asked again to spend a use of a token whose uses are counted, which is never cached.
+  // The token is also checked again after a form, since it may have expired while that arrived.
   if (answer.cacheMs === 0 || body) await check(unambiguous(request));
   return { requests: [request], body };
 }

@@ -35,7 +35,7 @@ export interface ReplyHead {
 }
 
 const UNCHANGED: BodyFilter = { push: (chunk) => chunk, end: () => NO_BYTES };
-/** So that a Taper that is slower than its own `revocationLag` is not asked without a pause. */
+/** A slow answer may have expired by the time it arrives. Without this, Taper would then be asked with no pause. */
 const SHORTEST_WAIT_MS = 10;
 
 function chained(first: BodyFilter, second: BodyFilter): BodyFilter {
@@ -49,7 +49,7 @@ export class Exchange {
   readonly upstream: Upstream;
   /** The path and query to ask the upstream for. */
   readonly path: string;
-  /** They hold the secret. */
+  /** The headers to send to the upstream. They hold its secret. */
   readonly headers: Record<string, string>;
   /** Undefined if the body has yet to be read. */
   readonly body: Uint8Array | undefined;
@@ -113,6 +113,7 @@ export class Exchange {
     return { headers, encoding, filter };
   }
 
+  /** The error for an upstream that has sent nothing for its whole timeout. */
   silence(): TaperError {
     const { name, timeoutMs } = this.upstream;
     return new TaperError("gateway_timeout", `the upstream ${name} was silent for ${timeoutMs / 1000} s`);

@@ -147,7 +147,7 @@ export class Gateway {
       const [origin, visit] = [originOf(incoming, trustedProxies), visitOf(incoming)];
       const check = (at: Route, request?: AccessRequest): Promise<RemoteAnswer> => {
         const checking = at.check(credentials, origin, request, visit);
-        // Other requests may be waiting on this check, so it outlives its client and its reply.
+        // Other requests may be waiting for this check, so it must finish even if this client goes away.
         incoming.keepAlive(checking);
         return checking;
       };
@@ -209,7 +209,7 @@ export class Gateway {
       parentId,
       label,
       method: about.method,
-      // A stranger's path is left out, since anyone could fill the log with it.
+      // The path of a caller with no valid token is left out, since anyone could fill the log with it.
       path: about.answer ? withoutSecrets(prefix + about.path) : prefix,
       detail: error.message,
     });

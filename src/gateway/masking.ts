@@ -4,7 +4,7 @@ import { concatBytes } from "@noble/hashes/utils.js";
 import { type BodyFilter, NO_BYTES } from "../guard/protocols/protocol.js";
 
 const [SPACE, STAR, TILDE] = [0x20, 0x2a, 0x7e];
-/** Quick, and leaves ASCII as it is even among bytes that are not UTF-8. */
+/** Used for searching, since it is quick, and leaves ASCII as it is even among bytes that are not UTF-8. */
 const UTF8 = new TextDecoder();
 
 export class Mask {

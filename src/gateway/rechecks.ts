@@ -16,9 +16,9 @@ export function timed(answer: RemoteAnswer, askedAtMs: number): TimedAnswer {
 export type Recheck = (key: string, ask: () => Promise<RemoteAnswer>) => Promise<TimedAnswer>;
 
 /**
- * With `shared`, streams with one key wait for one question, however long it takes. A checker's own waiters give up
- * and each ask for themselves, which with thousands of streams would swamp a Taper that is already slow.
- * Workers cannot share in this way (see support/single-flight.ts).
+ * With `shared`, all streams with one key wait for one call to Taper, however long it takes. Workers cannot do that.
+ * This is no `SingleFlight`, whose waiters give up and each ask for themselves, and which forgets flights when it is
+ * full. With thousands of streams, either would swamp a Taper that is already slow.
  */
 export function rechecker(clock: Clock, shared: boolean): Recheck {
   const underWay = new Map<string, Promise<TimedAnswer>>();

@@ -7,7 +7,7 @@ import { type HeaderMap, HOP_BY_HOP, hasUnknownTransferEncoding, namedByConnecti
 /** Where a link leads that the gateway cannot serve. A client that follows it is told why, and its token stays here. */
 export const OUTSIDE_PATH = "/.well-known/taper/outside";
 
-/** Sessions and logins at the upstream, and what would pass for the gateway's own word to a client or a proxy. */
+/** Headers about sessions and logins at the upstream, and those that a client or a proxy would take for the gateway's own. */
 const WITHHELD = new RegExp(
   `^(?:${HOP_BY_HOP}|set-cookie2?|www-authenticate|authentication-info|alt-svc|strict-transport-security|clear-site-data|refresh|x-accel-redirect|x-sendfile|(?:.*-)?cdn-cache-control|surrogate-control|x-accel-expires|x-api-token|x-taper-.*)$`,
 );
@@ -24,6 +24,7 @@ export interface ReplyUrls {
   readonly mayLeave: boolean;
 }
 
+/** Turns a URL in a reply into the one that reaches the same place through the gateway, or else into `OUTSIDE_PATH`. */
 function atGateway(
   reference: string,
   { upstream, asked, base, gateway }: ReplyUrls,
@@ -58,7 +59,7 @@ export function returnedHeaders(
     if (WITHHELD.test(name) || forOneHop.includes(name) || mask?.isIn(name)) continue;
     const given = headers[name] ?? "";
     let value = typeof given === "string" ? given : given.join(", ");
-    // Before a URL is rewritten, which may change how the secret is spelt in it.
+    // Masking comes first, since rewriting a URL may change how the secret is spelt in it.
     if (mask) value = mask.text(value);
     if (name === "location") value = atGateway(value, urls, urls.mayLeave);
     else if (name === "content-location") value = atGateway(value, urls);

@@ -22,7 +22,7 @@ export interface GatewayRequest extends Incoming {
 
 export const HOP_BY_HOP = "connection|keep-alive|te|trailer|transfer-encoding|upgrade|proxy-.*";
 
-// Many servers read _ in a header's name as -, so these do too.
+// Many servers read _ in a header's name as -, so these patterns match both.
 const anyOf = (names: string): RegExp => new RegExp(`^(?:${names.replaceAll("-", "[-_]")})$`);
 const SET_BY_GATEWAY = anyOf(`${HOP_BY_HOP}|host|expect|accept-encoding|content-length`);
 const ABOUT_THE_CALLER = anyOf(
@@ -92,7 +92,7 @@ export function forwardedHeaders(
   return forwarded;
 }
 
-/** A token has no other punctuation, and some clients escape even these. */
+/** Decodes the escapes of `.`, `-` and `_`. A token has no other punctuation, and some clients escape even these. */
 export function withPlainPunctuation(text: string): string {
   if (!text.includes("%")) return text;
   return text.replace(/%2e/gi, ".").replace(/%2d/gi, "-").replace(/%5f/gi, "_");

@@ -25,7 +25,7 @@ export interface GatewaySettings {
   readonly trustedProxies: readonly Network[];
   /** Gateways that share it share MCP sessions. */
   readonly sessionSecret: string;
-  /** Set where a promise settles even if the client of the request that made it has gone. */
+  /** Whether open streams with one token share each call to Taper. Only for Node: see rechecks.ts. */
   readonly sharesRechecks?: boolean;
   readonly clock: Clock;
   readonly observer: Pick<Observer, "audit" | "fault" | "request" | "metrics">;
@@ -36,6 +36,7 @@ export interface Route {
   /** `/upstreams/<org>/<name>`, under which it is served and judged. */
   readonly prefix: string;
   readonly description: UpstreamDescription;
+  /** The request headers in which a caller's token is looked for. None is forwarded. */
   readonly keyHeaders: readonly string[];
   readonly check: RemoteChecker;
   readonly protocol: Protocol | undefined;

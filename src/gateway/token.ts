@@ -13,7 +13,10 @@ export interface FoundToken {
   readonly token: string;
   /** What Taper is asked about. */
   readonly credentials: CredentialHeaders;
-  /** Clients drop Authorization when a redirect leads to another origin, and keep every other header. */
+  /**
+   * Whether the token could go along with a redirect to another origin. Clients drop Authorization there, and keep
+   * every other header.
+   */
   readonly followsRedirects: boolean;
 }
 

@@ -13,7 +13,7 @@ export interface Terms {
 
 /** The verdict on a request that may go on. */
 export interface Allowed {
-  /** A checker may give the same one again, so no handler gets it uncopied. */
+  /** It may be cached and shared between requests, so a handler must be given a copy. */
   readonly principal: Principal;
   /** To be sent back in X-Api-Token. */
   readonly apiToken: string | undefined;

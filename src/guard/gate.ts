@@ -117,12 +117,12 @@ export function gateOf(common: Common, checker: Checker, protocol?: GuardProtoco
     if (allowPreflight && passesAsPreflight(request, visit, LENIENT)) return anonymous();
     if (publicRule) {
       const byProtocol = protocol?.isPublic && (await protocol.isPublic(publicRule, visit, target, sla));
-      // Under the default path policy, whatever Taper's is: a path with two readings is never public.
+      // This uses the default path policy and not Taper's, so an ambiguous path is never public.
       if (byProtocol ?? decide(publicRule, request).allowed) return anonymous();
     }
     const check = (asked: AccessRequest | undefined): Promise<Allowed> => {
       const checking = checker(credentialHeaders(visit), originOf(visit, trustedProxies), asked, visit);
-      // Other requests may be waiting on this one's check, so it outlives its client. The handler does not.
+      // Other requests may be waiting for this check, so it must finish even if this client goes away.
       visit.keepAlive(checking);
       return checking;
     };

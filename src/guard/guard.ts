@@ -43,7 +43,10 @@ export interface Mode {
   close(): Promise<void>;
 }
 
-/** Not by class, since servers bring their own. A client can name a header `get`, but not make it a function. */
+/**
+ * `instanceof` would fail on servers that bring their own Request class. A client cannot fool this test: it can send
+ * a header named `get`, but cannot make it a function.
+ */
 function isFetchRequest(request: Request | ConnectRequest): request is Request {
   return typeof request.headers.get === "function";
 }

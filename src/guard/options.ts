@@ -55,7 +55,7 @@ function logOf(logRequests: CommonOptions["logRequests"]): Common["log"] {
   return readOption("logRequests", logRequests, flag) ? (line) => console.log(line) : undefined;
 }
 
-/** Parts `options` into what every guard has, and what is left for its mode. */
+/** Splits `options` into what every guard has, and what is left for its mode. */
 export function readOptions<Options extends CommonOptions>(options: Options): [Common, ModeOptions<Options>] {
   const {
     trustedProxies,

@@ -9,9 +9,9 @@ function endOfSegments(path: string, count: number): number {
 }
 
 /**
- * Takes the prefix off a target.
- * The prefix must be there under every reading, so its own segments may have nothing ambiguous. The rest is left
- * as it was written, for `decide` to read.
+ * Gives the function that takes `prefix` off a target.
+ * Every server must find the prefix there, however it reads the path, so that part may have nothing ambiguous.
+ * The rest is left as it was written, for `decide` to read.
  */
 export function prefixRemover(prefix: readonly string[]): (target: string) => string {
   if (prefix.length === 0) return (target) => target;

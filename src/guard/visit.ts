@@ -3,11 +3,13 @@ import type { CredentialHeaders } from "../issuer/authentication/credentials.js"
 
 export type BodySource =
   | {
-      readonly node: object /** What an earlier middleware has made of the body. */;
+      readonly node: object;
+      /** What an earlier middleware has made of the body. */
       readonly parsedBody: unknown;
     }
   | {
-      readonly fetch: Request /** It keeps a body that an earlier middleware has read. */;
+      readonly fetch: Request;
+      /** Hono keeps a body that an earlier middleware has read. */
       readonly hono: HonoBody | undefined;
     };
 
@@ -34,7 +36,7 @@ export type CheckedVisit = Pick<Visit, "identities" | "keepAlive">;
 /** The token of which each request has spent a use. All guards share this, so a request that meets two spends one. */
 const spent = new WeakMap<object, string | undefined>();
 
-/** A middleware may put in other credentials between two guards, and those have not paid. */
+/** A middleware may put in other credentials between two guards, and no use of those has been spent. */
 export function hasSpent(visit: CheckedVisit, { apiToken, authorization }: CredentialHeaders): boolean {
   const token = apiToken ?? authorization;
   return token !== undefined && visit.identities().some((request) => spent.get(request) === token);

@@ -1,4 +1,4 @@
-// Changes a Fetch API response. The gateway on Workers uses this too.
+// Changes a Fetch API response.
 
 import type { BodyFilter, ReplyChange } from "../protocols/protocol.js";
 

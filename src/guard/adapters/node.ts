@@ -63,7 +63,7 @@ class NodeVisit implements Visit {
     return [unwrapped(this.#request)];
   }
 
-  /** Node cancels nothing. */
+  /** Node lets work finish when its client has gone. */
   keepAlive(): void {}
 }
 
@@ -76,7 +76,7 @@ export function checkNode<Request extends ConnectRequest>(
   return gate(new NodeVisit(request, peer, basePath), sla?.(request));
 }
 
-/** Never `next(error)`: under plain node:http, `next` is often the handler itself, which would then run. */
+/** A failure is a refusal, and never `next(error)`. Under plain node:http, `next` is often the handler itself, which would then run. */
 function callbackFailed(error: unknown): Refused {
   console.error("taper: a guard callback failed", error);
   return {
@@ -153,7 +153,7 @@ export function upgradeListener<Request extends ConnectRequest, Socket extends U
   options: MiddlewareOptions<Request>,
 ): UpgradeListener<Request, Socket, Head> {
   return (request, socket, head) => {
-    // Node has taken its own listener off, so a client that hangs up during the check would end the process.
+    // Node has removed its own error listener. With none, a client that hung up during the check would end the process.
     const hangUp = (): void => void socket.destroy();
     socket.on("error", hangUp);
     checkOrRefuse(gate, request, options).then((outcome) => {

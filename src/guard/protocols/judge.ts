@@ -113,7 +113,7 @@ export async function judgeByProtocol(
   check: (request: AccessRequest | undefined) => Promise<Allowed>,
   ceiling?: Terms,
 ): Promise<Judged> {
-  // Before the body is read, so that a stranger can make nobody hold or parse one.
+  // Authentication comes first, so that no body is held or parsed for a caller without credentials.
   const caller = await check(undefined);
   const terms = requireTerms(caller, "this service");
   const translation = await translateRequest(protocol, incoming);

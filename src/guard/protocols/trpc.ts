@@ -10,7 +10,7 @@ export function translateTrpc({ method, segments, below }: ProtocolRequest): Tra
   // tRPC's adapters differ on which procedure a longer path names.
   if (names === undefined || beyond !== undefined)
     throw new TaperError("denied", "a tRPC request must have exactly one segment after the endpoint");
-  // Whether or not the query asks for a batch, since versions of tRPC read that differently.
+  // Commas always split, even if the query asks for no batch, since versions of tRPC read the query differently.
   const [first = "", ...others] = new Set(names.split(","));
   if (others.length >= MOST_PROCEDURES)
     throw new TaperError("denied", `the tRPC batch has more than ${MOST_PROCEDURES} different members`);

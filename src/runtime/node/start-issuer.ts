@@ -35,7 +35,7 @@ interface Options {
   observe(mirror: RevocationMirror | undefined): Observer;
 }
 
-/** Never overlaps itself, never keeps the process alive, and gives the function that stops it. */
+/** Runs `work` on a timer, never twice at once, without keeping the process alive. Gives the function that stops it. */
 function repeat(everyMs: number, work: () => Promise<void>): () => Promise<void> {
   let running: Promise<void> | undefined;
   const timer = setInterval(() => {

@@ -14,7 +14,10 @@ import { type Invocation, type Log, withLog } from "./log.js";
 import { BINDING_PEER, isOverBinding, trustingBinding } from "./service-binding.js";
 import { startIssuer } from "./start-issuer.js";
 
-/** The free plan allows an invocation 50, and starting takes some. */
+/**
+ * The free plan allows 50 queries in an invocation, and starting takes some of them:
+ * https://developers.cloudflare.com/d1/platform/limits/
+ */
 const QUERIES_PER_SWEEP = 40;
 
 /** Undefined when the host called `fetch` or `request` without one. Hono throws then. */

@@ -1,4 +1,5 @@
-// Cloudflare files each console line under the URL of its request, and drops what a request logs beyond 256 KB.
+// Cloudflare files each console line under the URL of its request, and drops what a request logs beyond 256 KB:
+// https://developers.cloudflare.com/changelog/2025-04-07-increase-trace-events-limit
 // So lines that would sit beside a secret, or would not fit, go to an invocation of their own.
 
 import { keepAlive, type WorkerContext } from "../../guard/keep-alive.js";

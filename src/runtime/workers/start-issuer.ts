@@ -14,7 +14,7 @@ import type { Argon2id } from "../../support/password-hash.js";
 import { joseCipher } from "../../token/jose-cipher.js";
 import { fetchGet, refuseProviderFiles } from "./provider-get.js";
 
-/** Deployed Workers refuse more, though local workerd does not. */
+/** Deployed Workers refuse more, though local workerd does not: https://github.com/cloudflare/workerd/issues/1346 */
 const MOST_PBKDF2_ITERATIONS = 100_000;
 
 /** Synchronous on purpose: an isolate then holds one hash's memory at a time, and needs no queue. */

@@ -18,7 +18,7 @@ export { TaperLog } from "./log.js";
 
 type Environment = Readonly<Record<string, unknown>> & { readonly DB?: D1Binding };
 
-/** The app is kept, not its promise: a promise dies with the request that began it. */
+/** The app is kept and not its promise, which would never settle if its request were cancelled (see single-flight.ts). */
 let app: TaperApp | undefined;
 
 async function appFor(environment: Environment, log: Log): Promise<TaperApp> {

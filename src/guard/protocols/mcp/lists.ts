@@ -6,7 +6,7 @@ import { isObject } from "../../is-object.js";
 import { type BodyFilter, NO_BYTES } from "../protocol.js";
 import type { Fields } from "./message.js";
 
-/** Of one message, which is held until it is whole. */
+/** The limit for one message, which is held in memory until it is whole. */
 const MOST_CHARACTERS = 16 * 1024 * 1024;
 
 /** For each field of a result that holds a list, whether the caller may use an item. */
@@ -18,7 +18,7 @@ function tooLong(): Error {
 
 /** Lists are known by their shape, since a resumed stream repeats the answers to earlier requests. */
 function filterMessage(json: string, tests: ListTests): string {
-  // Such as the empty event with which a stream starts.
+  // What is not JSON passes, such as the empty event with which a stream starts.
   if (!/^\s*[{[]/.test(json)) return json;
   const parsed = parseQuietly(json);
   let changed = false;

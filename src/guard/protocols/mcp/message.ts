@@ -7,10 +7,10 @@ import { quote } from "../../../support/text.js";
 import { isObject } from "../../is-object.js";
 import type { ProtocolRequest } from "../protocol.js";
 
-/** The official servers' own default. */
+/** The same limit as the official MCP servers have by default. */
 const MOST_BYTES = 4 * 1024 * 1024;
 const MOST_VALUES = 100_000;
-/** Of the fields beside one that is judged, and of the characters in each one's name. A tool's arguments lie deeper. */
+/** Limits the fields of an object that `field` reads, and the length of their names. It never reads a tool's arguments. */
 const MOST_FIELDS = 256;
 
 const ENVELOPE = ["jsonrpc", "id", "method", "params", "result", "error"];

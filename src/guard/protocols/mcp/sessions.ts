@@ -17,7 +17,8 @@ export class SessionIds {
   }
 
   #cipher(subject: string): ReturnType<typeof xchacha20poly1305> {
-    // Made at the first use, since Workers give no random bytes while a module loads.
+    // Made at the first use, since Workers give no random bytes while a module loads:
+    // https://developers.cloudflare.com/workers/observability/errors/#validation-errors-10021
     this.#key ??=
       this.#secret === undefined ? randomBytes(32) : sha256(utf8(`taper mcp session v1\n${this.#secret}`));
     return managedNonce(xchacha20poly1305)(this.#key, utf8(subject));

@@ -11,7 +11,7 @@ import { SessionIds } from "./sessions.js";
 
 const SESSION = "mcp-session-id";
 
-/** No entry could spell a longer one. */
+/** For a tool or a prompt. No entry of a rule could hold a longer name. */
 const LONGEST_NAME = 256;
 
 const LISTING = new Set(["tools/list", "prompts/list", "resources/list", "resources/templates/list"]);
@@ -82,7 +82,7 @@ function rewrite(
 ): Rewrite {
   const sealed = request.header(SESSION);
   const session = sealed === undefined ? undefined : sessions.open(sealed, caller.subject);
-  // In a session a server sends an answer wherever it last saw its id, so a list can come with any reply.
+  // In a session, a server sends an answer on the connection that last used its JSON-RPC id. So any reply can hold a list.
   const mayList = lists || session !== undefined;
   return {
     requestHeaders: {

@@ -9,7 +9,7 @@ export async function runGateway(options: Omit<ServerOptions, "log">): Promise<n
   const log = new AuditLog("stdout");
   const starting = startGateway({ ...options, log: (line) => log.write(line) });
   let reloading = Promise.resolve();
-  // Heard from the first moment: by default it would end the process.
+  // The handler is set before start-up ends, since without one SIGHUP would end the process.
   process.on("SIGHUP", () => {
     reloading = reloading
       .then(async () => (await starting).reload())

@@ -1,4 +1,5 @@
-// A pipelined request waits for its turn, since until then its response would not hear that the caller has gone.
+// A client may send several requests on one connection without waiting for replies. Node gives each response the
+// socket only when the earlier ones have ended, and until then it would not hear that the caller has gone.
 
 import { once } from "node:events";
 import type { ServerResponse } from "node:http";

@@ -81,7 +81,7 @@ export class Relay implements Dispatcher.DispatchHandler {
     if (this.#isOver) controller.abort(ABANDONED);
   }
 
-  // undici passes whatever these two throw to `onResponseError`.
+  // undici passes whatever `onResponseStart` and `onResponseData` throw to `onResponseError`.
 
   onResponseStart(_: unknown, status: number, headers: HeaderMap): void {
     if (status < 200) return;

@@ -73,7 +73,7 @@ export class AuditLog {
     if (lines === "") return;
     try {
       if (this.#file === undefined) toStandardOutput(lines);
-      // By name once closed: a request whose client has gone may still finish.
+      // After `close` the file is opened by name, since a request whose client has gone may still finish.
       else appendFileSync(this.#fd ?? this.#file, lines, { mode: 0o600 });
     } catch (error) {
       reportLoss(error);

@@ -19,7 +19,7 @@ export class MetricTotals<Worker> {
     if (this.#latest.has(worker)) this.#latest.set(worker, report);
   }
 
-  /** Its gauges go with it. */
+  /** Keeps the counts of a worker that has ended, and drops its gauges. */
   retire(worker: Worker): void {
     const counts = this.#latest.get(worker)?.filter(({ type }) => type !== "gauge") ?? [];
     const sums = AggregatorRegistry.aggregate([this.#ofEnded, counts]).getMetricsAsArray();

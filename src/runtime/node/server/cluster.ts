@@ -24,8 +24,8 @@ interface Channel {
   on(event: "message", listener: (message: Envelope) => void): unknown;
 }
 
-/** Answers the other end's questions with `answer`, and gives the function that asks it some. */
-function converse(
+/** Requests in both directions over IPC. `answer` handles the other end's, and the function that this gives sends one. */
+function openRpc(
   channel: Channel,
   answer: (question: WorkerMessage) => Promise<string>,
 ): (question: WorkerMessage) => Promise<string> {
@@ -52,7 +52,8 @@ function converse(
     });
 }
 
-export interface Running {
+/** A service that is listening, as one process or as several. */
+export interface RunningService {
   readonly url: string;
   reload(snapshot: Snapshot): Promise<void>;
   close(): Promise<void>;
@@ -60,18 +61,18 @@ export interface Running {
 
 /** In a worker: starts when the primary says so. /metrics gives the sum over all workers. */
 export function joinPrimary(
-  start: (snapshot: Snapshot, expose: Exposition) => Promise<Running>,
-): Promise<Running> {
+  start: (snapshot: Snapshot, expose: Exposition) => Promise<RunningService>,
+): Promise<RunningService> {
   let registry: Registry | undefined;
   const expose: Exposition = (metrics) => {
     registry = metrics.registry;
     return () => ask({ ask: "metrics" });
   };
-  let started: (server: Running) => void;
-  const server = new Promise<Running>((resolve) => {
+  let started: (server: RunningService) => void;
+  const server = new Promise<RunningService>((resolve) => {
     started = resolve;
   });
-  const ask = converse(process, async (question) => {
+  const ask = openRpc(process, async (question) => {
     if (question.ask === "report") return JSON.stringify((await registry?.getMetricsAsJSON()) ?? []);
     if (question.ask === "start") started(await start(question.snapshot, expose));
     if (question.ask === "reload") await (await server).reload(question.snapshot);
@@ -83,16 +84,16 @@ export function joinPrimary(
 }
 
 /** Resolves once every worker listens, and rejects with the first one's error if any cannot. */
-export async function superviseWorkers(count: number, first: Snapshot): Promise<Running> {
+export async function superviseWorkers(count: number, first: Snapshot): Promise<RunningService> {
   cluster.setupPrimary({ serialization: "advanced" });
   const totals = new MetricTotals<Worker>();
   const exits = new Map<Worker, Promise<unknown>>();
-  const greeted = new Map<Worker, (question: WorkerMessage) => Promise<string>>();
+  const connected = new Map<Worker, (question: WorkerMessage) => Promise<string>>();
   let snapshot = first;
   let supervising = false;
 
   async function metrics(): Promise<string> {
-    const reports = [...greeted].map(([worker, ask]) =>
+    const reports = [...connected].map(([worker, ask]) =>
       ask({ ask: "report" }).then((report) => totals.update(worker, JSON.parse(report))),
     );
     await Promise.race([Promise.all(reports), sleep(REPORT_MS)]);
@@ -102,9 +103,9 @@ export async function superviseWorkers(count: number, first: Snapshot): Promise<
   function spawn(): Promise<string> {
     const worker = cluster.fork().on("error", (error) => notice(`worker: ${explain(error)}`));
     return new Promise((resolve, reject) => {
-      const ask = converse(worker, async (question) => {
+      const ask = openRpc(worker, async (question) => {
         if (question.ask === "metrics") return metrics();
-        greeted.set(worker, ask);
+        connected.set(worker, ask);
         totals.join(worker);
         ask({ ask: "start", snapshot }).then(resolve, (error: unknown) => {
           reject(error);
@@ -115,7 +116,7 @@ export async function superviseWorkers(count: number, first: Snapshot): Promise<
       const exit = new Promise((ended) => worker.once("exit", (code, signal) => ended(signal ?? code))).then(
         (cause) => {
           exits.delete(worker);
-          greeted.delete(worker);
+          connected.delete(worker);
           totals.retire(worker);
           reject(new Error("a worker ended while starting"));
           if (!supervising) return;
@@ -133,7 +134,7 @@ export async function superviseWorkers(count: number, first: Snapshot): Promise<
   async function reload(next: Snapshot): Promise<void> {
     snapshot = next;
     await Promise.all(
-      [...greeted].map(([worker, ask]) =>
+      [...connected].map(([worker, ask]) =>
         Promise.race([ask({ ask: "reload", snapshot }), exits.get(worker)]),
       ),
     );

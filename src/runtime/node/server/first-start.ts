@@ -33,7 +33,7 @@ function generate(configuration: Configuration, name: (typeof GENERATED)[number]
   }
 }
 
-/** Two ids are longer than `minPasswordLength` can be. */
+/** One random id, or two if that is too short. Two always suffice, since `minPasswordLength` has a limit. */
 function newPassword({ minPasswordLength }: Settings): string {
   const id = newId();
   return id.length < minPasswordLength ? id + newId() : id;

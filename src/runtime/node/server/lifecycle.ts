@@ -9,7 +9,7 @@ import { invalid, messageOf } from "../../../support/errors.js";
 import { loadSigningKeys } from "../../../token/signing-keys.js";
 import { notice } from "../observing/log.js";
 import type { Configuration } from "../settings/configuration.js";
-import { joinPrimary, type Running, superviseWorkers } from "./cluster.js";
+import { joinPrimary, type RunningService, superviseWorkers } from "./cluster.js";
 import { prepare } from "./first-start.js";
 import { type Server, startServer } from "./listener.js";
 import { exitOnceFlushed, stopSignal } from "./signals.js";
@@ -39,7 +39,7 @@ async function withNewKeys(current: Snapshot, found: Snapshot): Promise<Snapshot
   return next;
 }
 
-function running(server: Server): Running {
+function running(server: Server): RunningService {
   return { ...server, reload: (snapshot) => server.reload(loadSettings(fromOptions(snapshot))) };
 }
 
@@ -57,7 +57,11 @@ async function serveAsWorker(): Promise<void> {
  * Each worker opens the store for itself. The primary keeps it open until they have all ended, since a SQLite store
  * becomes one file only when a process closes it alone, and workers stop at the same moment.
  */
-async function runWorkers(count: number, snapshot: Snapshot, store: Store | undefined): Promise<Running> {
+async function runWorkers(
+  count: number,
+  snapshot: Snapshot,
+  store: Store | undefined,
+): Promise<RunningService> {
   try {
     const workers = await superviseWorkers(count, snapshot);
     return { ...workers, close: () => workers.close().finally(() => store?.close()) };
@@ -87,12 +91,12 @@ async function serveAsPrimary(configuration: Configuration): Promise<void> {
     } catch (error) {
       outcome = `reload failed, so the old keys and certificates stay: ${messageOf(error)}`;
     }
-    // With the old keys too, since it also reopens the audit log.
+    // This runs even if the old keys stay, since it also reopens the audit log.
     await server.reload(snapshot);
     notice(outcome);
   }
 
-  // Heard from the first moment: by default it would end the process.
+  // The handler is set before start-up ends, since without one SIGHUP would end the process.
   process.on("SIGHUP", () =>
     reload().catch((error: unknown) => notice(`reload failed: ${messageOf(error)}`)),
   );
