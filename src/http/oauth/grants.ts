@@ -14,7 +14,7 @@ import { invalid, messageOf, TaperError } from "../../support/errors.js";
 import { validate } from "../../support/schema.js";
 import type { Call } from "../call.js";
 import { tokenSchema } from "../schemas.js";
-import { clientCredentials, clientFields, grantRefusedAs, OAuthError } from "./protocol.js";
+import { clientCredentials, clientFields, grantRefusedAs, invalidAs } from "./protocol.js";
 
 export const EXCHANGE = "urn:ietf:params:oauth:grant-type:token-exchange";
 export const ACCESS_TOKEN = "urn:ietf:params:oauth:token-type:access_token";
@@ -49,7 +49,7 @@ async function parseScope({ scope }: TokenForm): Promise<Wish["limitAllow"]> {
   try {
     return await parseEntriesAsync(validate(writtenEntriesSchema, scope.split(" ").filter(Boolean)), "allow");
   } catch (error) {
-    throw new OAuthError("invalid_scope", invalid(`scope: ${messageOf(error)}`));
+    throw invalidAs("invalid_scope", `scope: ${messageOf(error)}`);
   }
 }
 
@@ -57,17 +57,10 @@ async function parseScope({ scope }: TokenForm): Promise<Wish["limitAllow"]> {
 function parseTargets({ audience, resource }: TokenForm): Wish["audience"] {
   if (audience.length + resource.length === 0) return undefined;
   const result = audienceSchema.safeParse([...audience, ...resource]);
-  if (!result.success) {
-    throw new OAuthError(
-      "invalid_target",
-      invalid(`audience and resource: ${result.error.issues[0]?.message}`),
-    );
-  }
+  if (!result.success)
+    throw invalidAs("invalid_target", `audience and resource: ${result.error.issues[0]?.message}`);
   if (resource.every((uri) => URL.canParse(uri))) return result.data;
-  throw new OAuthError(
-    "invalid_target",
-    invalid("resource: must be an absolute URI; a name goes in audience"),
-  );
+  throw invalidAs("invalid_target", "resource: must be an absolute URI; a name goes in audience");
 }
 
 /** A grant that carries its own proof needs no client, but a secret that is sent is always checked. */
@@ -128,7 +121,7 @@ export const GRANT_TYPES: readonly string[] = Object.keys(GRANTS);
 
 export async function runGrant(call: Call, form: TokenForm): Promise<LoginAnswer> {
   const grant = Object.hasOwn(GRANTS, form.grant_type) && GRANTS[form.grant_type];
-  if (!grant) throw new OAuthError("unsupported_grant_type", invalid(`known are ${GRANT_TYPES.join(", ")}`));
+  if (!grant) throw invalidAs("unsupported_grant_type", `known are ${GRANT_TYPES.join(", ")}`);
   if (form.actor_token || form.actor_token_type) throw invalid("actor_token is not supported");
   return grant(call, form, { limitAllow: await parseScope(form), audience: parseTargets(form) });
 }

@@ -10,13 +10,18 @@ import type { ErrorStyle } from "../errors.js";
 import { errorReply } from "../refusal.js";
 
 /** A refusal that has its own name in OAuth. */
-export class OAuthError extends TaperError {
+class OAuthError extends TaperError {
   readonly oauthCode: string;
 
   constructor(oauthCode: string, { code, message, involved }: TaperError) {
     super(code, message, { involved });
     this.oauthCode = oauthCode;
   }
+}
+
+/** `invalid`, for a request whose fault has its own name in OAuth. */
+export function invalidAs(oauthCode: string, message: string): TaperError {
+  return new OAuthError(oauthCode, invalid(message));
 }
 
 /** For `catch`: a token that is the grant, not the caller's login, fails with 400 and `oauthCode`. */

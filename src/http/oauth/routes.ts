@@ -8,12 +8,12 @@ import { spendUse } from "../../issuer/authorization/authorize.js";
 import { type Issuer, nowOf, requireTokens } from "../../issuer/issuer.js";
 import { introspect } from "../../issuer/oauth/introspect.js";
 import { revokePresented } from "../../issuer/tokens/revoke.js";
-import { invalid, TaperError } from "../../support/errors.js";
+import { TaperError } from "../../support/errors.js";
 import { empty, json } from "../reply.js";
 import type { Route } from "../route.js";
 import { tokenSchema } from "../schemas.js";
 import { ACCESS_TOKEN, EXCHANGE, GRANT_TYPES, runGrant, tokenForm, tokenType } from "./grants.js";
-import { clientCredentials, clientFields, OAuthError, oauthErrors, readForm } from "./protocol.js";
+import { clientCredentials, clientFields, invalidAs, oauthErrors, readForm } from "./protocol.js";
 
 export const DISCOVERY_PATH = "/.well-known/oauth-authorization-server";
 
@@ -136,8 +136,8 @@ export const oauthRoutes: readonly Route[] = [
     errors: oauthErrors,
     run() {
       // Section 4.1.2.1: no redirect, since no client has registered a URI to be sent back to.
-      const reason = invalid("Taper has no authorization code flow; use client credentials, or a token");
-      throw new OAuthError("unsupported_response_type", reason);
+      const reason = "Taper has no authorization code flow; use client credentials, or a token";
+      throw invalidAs("unsupported_response_type", reason);
     },
   },
   {
