@@ -5,7 +5,7 @@ import { nameSchema } from "../access/schemas.js";
 import { assertClaimName } from "../access/workloads/claims.js";
 import { platformOf } from "../access/workloads/platforms.js";
 import { negationFaults, tenantFault } from "../access/workloads/review.js";
-import { nameOf, TENANT_FORM } from "../access/workloads/tenants.js";
+import { claimNameOf, TENANT_FORM } from "../access/workloads/tenants.js";
 import { invalid, withErrorPrefix } from "../support/errors.js";
 import { fields, plainText } from "../support/schema.js";
 import { quote } from "../support/text.js";
@@ -94,7 +94,9 @@ export function readIdentityProviders(raw: RawValue): IdentityProvider[] {
     withErrorPrefix(provider.name, () => {
       checkSources(provider);
       withErrorPrefix("people", () => checkPeople(provider));
-      withErrorPrefix("tenantClaims", () => provider.tenantClaims?.map(nameOf).forEach(checkTenantClaim));
+      withErrorPrefix("tenantClaims", () =>
+        provider.tenantClaims?.map(claimNameOf).forEach(checkTenantClaim),
+      );
     });
   }
   return providers;

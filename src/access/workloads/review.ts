@@ -6,7 +6,7 @@ import { type ClaimValue, stepsTo, type WantedClaims, wantedEvents } from "./cla
 import type { WorkloadDefinition } from "./definition.js";
 import { GITHUB, GITLAB, isGitHub, platformOf } from "./platforms.js";
 import { claimsFilling } from "./template.js";
-import { fixesSomeClaim, fixesTenant, nameOf, type TenantClaim } from "./tenants.js";
+import { claimNameOf, fixesSomeClaim, fixesTenant, type TenantClaim } from "./tenants.js";
 
 const MOST_WARNINGS = 5;
 
@@ -25,7 +25,7 @@ export function tenantFault(claims: WantedClaims, provider: TrustedIssuer): stri
     return "claims: needs a claim with no *, other than iss and aud, or it would admit every tenant of the provider";
   }
   if (fixesTenant(claims, tenantClaims)) return undefined;
-  const names = [...new Set(tenantClaims.map(nameOf))].join(", ");
+  const names = [...new Set(tenantClaims.map(claimNameOf))].join(", ");
   return `claims: would admit every tenant of ${provider.issuer}; add one of ${names}, with no * in place of the tenant`;
 }
 
@@ -36,6 +36,7 @@ export function negationFaults(claims: WantedClaims): string[] {
     .map(([name]) => `claims: ${quote(name)}: a leading ! excludes nothing; list only the values to admit`);
 }
 
+/** For a claim whose value always has a slash: the claim to use in its place. */
 function pathClaimAdvice(
   name: string,
   pathClaims: Readonly<Record<string, string>> = {},
@@ -70,7 +71,7 @@ export function faultsOf(workload: WorkloadDefinition, provider: TrustedIssuer):
   ].flat();
 }
 
-function eventDoubts({ claims }: WorkloadDefinition, { issuer }: TrustedIssuer): string[] {
+function eventWarnings({ claims }: WorkloadDefinition, { issuer }: TrustedIssuer): string[] {
   const events = wantedEvents(claims);
   if (!isGitHub(issuer) || (events.length > 0 && !events.join().includes("*"))) return [];
   return [
@@ -79,7 +80,7 @@ function eventDoubts({ claims }: WorkloadDefinition, { issuer }: TrustedIssuer):
 }
 
 /** An issuer that Taper does not know is often a company's own GitLab or GitHub. */
-function placeholderDoubts({ accessRule }: WorkloadDefinition, { issuer }: TrustedIssuer): string[] {
+function placeholderWarnings({ accessRule }: WorkloadDefinition, { issuer }: TrustedIssuer): string[] {
   if (platformOf(issuer)) return [];
   const { pathClaims } = isGitHub(issuer) ? GITHUB : GITLAB;
   return claimsFilling(accessRule).flatMap((name) => {
@@ -90,9 +91,9 @@ function placeholderDoubts({ accessRule }: WorkloadDefinition, { issuer }: Trust
   });
 }
 
-/** Its faults, and what may be meant but seldom is. */
+/** The workload's faults, and then the things that are allowed but are usually mistakes. */
 export function warningsOf(workload: WorkloadDefinition, provider: TrustedIssuer): string[] {
-  return [faultsOf, eventDoubts, placeholderDoubts]
+  return [faultsOf, eventWarnings, placeholderWarnings]
     .flatMap((review) => review(workload, provider))
     .slice(0, MOST_WARNINGS);
 }

@@ -8,7 +8,7 @@ export type TenantClaim = string | { readonly claim: string; readonly form: stri
 /** A form has the tenant at a fixed distance from one end, so that nothing a stranger writes can stand in for it. */
 export const TENANT_FORM = /^([^*{}]*\{tenant\}[^*{}]+\*|\*[^*{}]+\{tenant\}[^*{}]*)$/;
 
-export function nameOf(tenantClaim: TenantClaim): string {
+export function claimNameOf(tenantClaim: TenantClaim): string {
   return typeof tenantClaim === "string" ? tenantClaim : tenantClaim.claim;
 }
 
@@ -35,7 +35,7 @@ function isSameClaim(one: string, other: string): boolean {
 /** Whether `wanted` has one of `tenantClaims`, and each of its alternatives belongs to a single tenant. */
 export function fixesTenant(wanted: WantedClaims, tenantClaims: readonly TenantClaim[]): boolean {
   return Object.entries(wanted).some(([name, values]) => {
-    const known = tenantClaims.filter((candidate) => isSameClaim(nameOf(candidate), name));
+    const known = tenantClaims.filter((candidate) => isSameClaim(claimNameOf(candidate), name));
     const forms = known.flatMap((candidate) => (typeof candidate === "string" ? [] : [candidate.form]));
     const fixes = (value: ClaimValue): boolean =>
       isOneValue(value) || forms.some((form) => spellsTenant(String(value), form));
@@ -43,7 +43,7 @@ export function fixesTenant(wanted: WantedClaims, tenantClaims: readonly TenantC
   });
 }
 
-/** The best that can be asked where nobody has said which claims name the tenant. */
+/** For a provider whose tenant claims are unknown: whether any claim but `iss` and `aud` is wanted without a `*`. */
 export function fixesSomeClaim(wanted: WantedClaims): boolean {
   const candidates = Object.keys(wanted).filter((name) => !["iss", "aud"].includes(stepsTo(name)[0] ?? ""));
   return fixesTenant(wanted, candidates);
