@@ -2,7 +2,7 @@
 
 import type { Database } from "./database.js";
 
-export type Fact = "adminCreated" | "signingKey";
+type Fact = "adminCreated" | "signingKey";
 
 export class FactTable {
   readonly #db: Database;

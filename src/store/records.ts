@@ -8,7 +8,7 @@ import type { RecordTableName, Tables } from "./tables.js";
 /** A page is bounded by its size as well as by its count, since one record may have a rule of 130 KB. */
 const MOST_PAGE_BYTES = 1024 * 1024;
 
-export interface Page<Item> {
+interface Page<Item> {
   readonly items: readonly Item[];
   /** Whether there are items after these. */
   readonly more: boolean;

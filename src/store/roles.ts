@@ -9,7 +9,7 @@ import { changeIfCurrent, type ExpectedVersion, roleVersionOf } from "./role-ver
 import type { RoleMemberRow, RoleRow, RoleVersionRow, UserRow } from "./tables.js";
 
 /** A role as it was read before a change. A comment that is left out is free to have changed since. */
-export type ExpectedRole = Omit<Role, "comment"> & { readonly comment?: string | undefined };
+type ExpectedRole = Omit<Role, "comment"> & { readonly comment?: string | undefined };
 
 function matching({ accessRule, comment, ...name }: ExpectedRole): RawBuilder<boolean> {
   const sameComment = comment === undefined ? sql`true` : sql`comment = ${comment}`;

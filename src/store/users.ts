@@ -26,10 +26,7 @@ import {
 type Condition = RawBuilder<SqlBool>;
 
 /** What a password reset replaces. Without `allowedIps`, the user keeps theirs. */
-export type NewPassword = Pick<
-  UserRecord,
-  "passwordHash" | "credentialId" | "resourceVersion" | "allowedIps"
->;
+type NewPassword = Pick<UserRecord, "passwordHash" | "credentialId" | "resourceVersion" | "allowedIps">;
 
 /** The user's row, and with a `resourceVersion` only while that is the current one. */
 function match(user: QualifiedName, resourceVersion?: string): Condition {

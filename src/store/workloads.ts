@@ -17,7 +17,7 @@ export interface Workload extends QualifiedName, WorkloadDefinition {
 /** A workload with the generation that the store had when it was read. There is none without a store. */
 export type WorkloadAtLogin = Workload & { readonly generation?: number };
 
-export type StoredWorkload = Workload & Pick<WorkloadRow, "createdBy" | "createdAt">;
+type StoredWorkload = Workload & Pick<WorkloadRow, "createdBy" | "createdAt">;
 
 /**
  * A format 2 reader would read a text with several stars only up to the second, and admit too much. So such claims are stored

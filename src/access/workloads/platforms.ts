@@ -2,7 +2,7 @@
 
 import type { TenantClaim } from "./tenants.js";
 
-export interface Platform {
+interface Platform {
   readonly issuers: readonly string[];
   readonly tenantClaims: readonly TenantClaim[];
   /** Claims whose text always has a slash, each with a claim that can fill a segment in its place. */

@@ -11,7 +11,7 @@ import { claimNameOf, fixesSomeClaim, fixesTenant, type TenantClaim } from "./te
 const MOST_WARNINGS = 5;
 
 /** The part of an identity provider's entry that a review needs. */
-export interface TrustedIssuer {
+interface TrustedIssuer {
   readonly issuer: string;
   readonly audience: string;
   readonly tenantClaims?: readonly TenantClaim[] | undefined;

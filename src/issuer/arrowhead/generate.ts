@@ -33,7 +33,7 @@ export interface Generated {
   readonly token: string;
 }
 
-export interface Rejection {
+interface Rejection {
   readonly index: number;
   readonly item: ServiceTokenRequest;
   readonly reason: string;

@@ -15,13 +15,13 @@ import { type Issuer, nowOf, requireStore } from "../issuer.js";
 import { vaultOf } from "./vault.js";
 import type { ALGORITHMS } from "./vocabulary.js";
 
-export interface ProviderKeyRequest {
+interface ProviderKeyRequest {
   readonly systemName: string;
   readonly key: string;
   readonly algorithm: (typeof ALGORITHMS)[number];
 }
 
-export interface ProviderKey extends ProviderKeyRequest {
+interface ProviderKey extends ProviderKeyRequest {
   /** Base64 for CBC, else empty. Arrowhead's providers expect one IV for the life of the key. */
   readonly iv: string;
   readonly createdAt: number;

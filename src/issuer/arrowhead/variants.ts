@@ -11,7 +11,7 @@ import type { ServiceTokenKey } from "./signing-key.js";
 /** The row of a token whose text has not been made yet. */
 export type ServiceTokenDraft = Omit<ServiceTokenRow, "hash">;
 
-export interface Signer {
+interface Signer {
   readonly issuer: string;
   readonly key: ServiceTokenKey;
 }

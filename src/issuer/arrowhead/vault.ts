@@ -4,7 +4,7 @@ import { TaperError } from "../../support/errors.js";
 import { type ContentKey, deriveKey } from "../../token/key-ring.js";
 import type { Issuer } from "../issuer.js";
 
-export interface Vault {
+interface Vault {
   seal(label: string, secret: unknown): Promise<string>;
   open<Secret>(label: string, sealed: string): Promise<Secret>;
 }

@@ -8,7 +8,7 @@ export const TYPE_BY_VARIANT = {
   RSA_SHA512_JSON_WEB_TOKEN_AUTH: "SELF_CONTAINED_TOKEN",
 } as const;
 
-export type Variant = keyof typeof TYPE_BY_VARIANT;
+type Variant = keyof typeof TYPE_BY_VARIANT;
 
 export const VARIANTS = Object.keys(TYPE_BY_VARIANT) as Variant[];
 export const TOKEN_TYPES = [...new Set(Object.values(TYPE_BY_VARIANT))];

@@ -18,7 +18,7 @@ import { changedMeanwhile, commit, getRecord, type Kind, notFound } from "./reco
 
 const PURPOSE = "an API key";
 
-export interface ApiKeyRequest extends Pick<Narrowing, keyof Restrictions | "expiresIn" | "expiresAtTime"> {
+interface ApiKeyRequest extends Pick<Narrowing, keyof Restrictions | "expiresIn" | "expiresAtTime"> {
   readonly comment?: string | null | undefined;
   readonly allowedIps?: readonly string[] | null | undefined;
   readonly groups?: readonly string[] | null | undefined;

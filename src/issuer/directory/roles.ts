@@ -18,7 +18,7 @@ const AUDIT_LINES_PER_SLICE = 1000;
 
 export const ROLES: Kind<Role> = { noun: "role", directoryOf: (issuer) => issuer.roles };
 
-export interface RoleRequest {
+interface RoleRequest {
   readonly accessRule: Rule;
   readonly comment?: string | null | undefined;
   readonly resourceVersion?: string | undefined;

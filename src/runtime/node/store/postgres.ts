@@ -18,7 +18,7 @@ const EXCLUSIVE_TIMEOUT_FACTOR = 15;
 /** A client gives up this long after the server should have, taking the server for lost. */
 const GRACE_MS = 2000;
 
-export interface PostgresDriver extends Driver {
+interface PostgresDriver extends Driver {
   batch(statements: Iterable<Statement> | AsyncIterable<Statement>, exclusive: boolean): Promise<unknown[][]>;
 }
 
