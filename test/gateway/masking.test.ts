@@ -27,11 +27,9 @@ test("wherever chunks split a body, the secret is masked and every other byte st
 
 test("what is held back does not tell a right guess from a wrong one", () => {
   const passed = (text) => Buffer.from(maskFor().filter().push(Buffer.from(text))).toString();
-  expect([passed("is sk-li"), passed("is sk-lx"), passed("is sk-li\n")]).toEqual([
-    "is ",
-    "is ",
-    "is sk-li\n",
-  ]);
+  expect(passed("is sk-li"), "a right guess").toBe("is ");
+  expect(passed("is sk-lx"), "a wrong guess").toBe("is ");
+  expect(passed("is sk-li\n"), "a word that has ended").toBe("is sk-li\n");
 });
 
 test("it knows the secret in a URL, in JSON and at any place in base64", () => {

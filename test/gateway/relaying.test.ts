@@ -7,6 +7,7 @@ import { gzipSync } from "node:zlib";
 import { beforeAll, describe, expect, test } from "vitest";
 import { asAdmin, basic, bearer, ok } from "../support/api.js";
 import { gatewaysOn, UPSTREAM_SECRET } from "../support/gateway.js";
+import { allNamed } from "../support/named.js";
 import { freePort } from "../support/processes.js";
 import { fetchOnce, RUNTIMES, sharedTaper } from "../support/runtimes.js";
 import { rawRequest, serving } from "../support/serving.js";
@@ -310,18 +311,19 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     ]);
     const send = (name, init) =>
       fetchOnce(gateway.urlOf(`acme/${name}`), { headers: bearer(token), ...init });
-    const answers = await Promise.all([
-      send("silent"),
-      send("dead", { method: "POST", body: "a" }),
-      send("well"),
-      send("none"),
-    ]);
-    expect(answers.map(({ status, headers }) => [status, headers.get("x-taper-cause")])).toEqual([
-      [504, "gateway_timeout"],
-      [502, "bad_gateway"],
-      [200, null],
-      [404, "not_found"],
-    ]);
+    const sent = {
+      silent: send("silent"),
+      dead: send("dead", { method: "POST", body: "a" }),
+      well: send("well"),
+      none: send("none"),
+    };
+    const outcomeOf = ({ status, headers }) => [status, headers.get("x-taper-cause")];
+    expect(await allNamed(sent, (sending) => sending.then(outcomeOf))).toEqual({
+      silent: [504, "gateway_timeout"],
+      dead: [502, "bad_gateway"],
+      well: [200, null],
+      none: [404, "not_found"],
+    });
     await expect(
       opened(gateway.urlOf("acme/broken"), bearer(token)).then((response) => response.toArray()),
     ).rejects.toThrow();

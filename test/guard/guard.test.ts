@@ -51,7 +51,9 @@ describe.each(Object.keys(MODES).flatMap((mode) => Object.keys(FRAMEWORKS).map((
     test("sees a revocation, and never caches a use-limited token", async () => {
       const { status } = await start();
       const [token, limited] = [await taper.child(ada), await taper.child(ada, { usageLimit: 2 })];
-      for (const expected of [200, 200, 401]) expect(await status("/x/acme", limited)).toBe(expected);
+      expect(await status("/x/acme", limited), "the first use").toBe(200);
+      expect(await status("/x/acme", limited), "the second use").toBe(200);
+      expect(await status("/x/acme", limited), "no use is left").toBe(401);
       expect(await status("/x/acme", token)).toBe(200);
       await ok(taper.post("/logout", token), 204);
       await eventually(() => status("/x/acme", token)).toBe(401);

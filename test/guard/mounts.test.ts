@@ -51,8 +51,8 @@ describe("with Next's basePath", () => {
     const token = await taper.child(asAdmin, { limitAllow: "read:/shop/*", extraDeny: "all:/shop/admin/*" });
     const status = async (path) =>
       (await guard.check(HANDED[kind](path, token), { basePath: "/shop" })).refusal?.status ?? 200;
-    expect([await status("/orders"), await status("/admin/keys"), await status("/shop/admin")]).toEqual([
-      200, 403, 200,
-    ]);
+    expect(await status("/orders"), "allowed").toBe(200);
+    expect(await status("/admin/keys"), "denied").toBe(403);
+    expect(await status("/shop/admin"), "a path that repeats the basePath").toBe(200);
   });
 });

@@ -10,6 +10,7 @@ import { WebSocket, WebSocketServer } from "ws";
 import { createGuard } from "../../src/runtime/node/guard.js";
 import { bearer, ok, refused } from "../support/api.js";
 import { FRAMEWORKS, MODES, ownGuard, service } from "../support/guards.js";
+import { allNamed } from "../support/named.js";
 import { sharedTaper } from "../support/runtimes.js";
 import { rawRequest, serving } from "../support/serving.js";
 
@@ -35,17 +36,23 @@ function deferred() {
 
 describe.each(Object.keys(MODES))("a %s guard", (mode) => {
   test("takes a credential with an audience only if it is named", async () => {
-    const tokens = [ada];
-    for (const audience of ["shop", ["blog", "shop"], "blog"])
-      tokens.push(await taper.child(ada, { audience }));
+    const tokens = {
+      forAny: ada,
+      forShop: await taper.child(ada, { audience: "shop" }),
+      forBoth: await taper.child(ada, { audience: ["blog", "shop"] }),
+      forBlog: await taper.child(ada, { audience: "blog" }),
+    };
     for (const [options, expected] of [
-      [{}, [200, 401, 401, 401]],
-      [{ audience: "shop" }, [200, 200, 200, 401]],
-      [{ audience: "shop", requireAudience: true }, [401, 200, 200, 401]],
+      [{}, { forAny: 200, forShop: 401, forBoth: 401, forBlog: 401 }],
+      [{ audience: "shop" }, { forAny: 200, forShop: 200, forBoth: 200, forBlog: 401 }],
+      [
+        { audience: "shop", requireAudience: true },
+        { forAny: 401, forShop: 200, forBoth: 200, forBlog: 401 },
+      ],
     ]) {
       const { status } = await service(optionsOf(mode, options));
-      for (const _ of ["asked", "remembered"])
-        expect(await Promise.all(tokens.map((token) => status("/x/acme", token)))).toEqual(expected);
+      for (const round of ["asked", "remembered"])
+        expect(await allNamed(tokens, (token) => status("/x/acme", token)), round).toEqual(expected);
     }
     const limited = await taper.child(ada, { audience: "blog", usageLimit: 1 });
     const { headers, text } = await (await service(optionsOf(mode, { audience: "shop" }))).send(
@@ -236,7 +243,9 @@ describe.each(Object.keys(MODES).flatMap((first) => Object.keys(MODES).map((seco
 
     test("spends one use", async () => {
       const [status, token] = [await twice(), await taper.child(ada, { usageLimit: 2 })];
-      for (const expected of [200, 200, 401]) expect(await status(token)).toBe(expected);
+      expect(await status(token), "the first use").toBe(200);
+      expect(await status(token), "the second use").toBe(200);
+      expect(await status(token), "no use is left").toBe(401);
     });
 
     test("passes the second guard's own checks", async () => {
@@ -255,7 +264,8 @@ describe.each(Object.keys(MODES).flatMap((first) => Object.keys(MODES).map((seco
         await taper.child(ada, { usageLimit: 1 }),
       ];
       const status = await twice({ between: (request) => Object.assign(request.headers, other) });
-      expect([await status(own), await status(own)]).toEqual([200, 401]);
+      expect(await status(own), "the other token's one use").toBe(200);
+      expect(await status(own), "the other token has no use left").toBe(401);
     });
 
     test("spends one use in Hono, though a middleware replaces the request", async () => {
@@ -267,7 +277,8 @@ describe.each(Object.keys(MODES).flatMap((first) => Object.keys(MODES).map((seco
       const hono = new Hono().use(outer.hono(), replace, inner.hono()).get("*", (c) => c.text(""));
       const token = await taper.child(ada, { usageLimit: 1 });
       const status = async () => (await hono.fetch(requestFor("/x/acme", token))).status;
-      expect([await status(), await status()]).toEqual([200, 401]);
+      expect(await status(), "the one use").toBe(200);
+      expect(await status(), "no use is left").toBe(401);
     });
 
     test("spends one use across frameworks", async () => {

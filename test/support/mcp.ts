@@ -91,16 +91,16 @@ export async function experienceOf(client) {
     tools: names((await client.listTools()).tools),
     prompts: names((await client.listPrompts()).prompts),
     resources: names((await client.listResources()).resources),
-    calls: [
-      await works(client.callTool({ name: "get_order" })),
-      await works(client.callTool({ name: "get_stock" })),
-      await works(client.callTool({ name: "delete_order" })),
-    ],
-    reads: [
-      await works(client.getPrompt({ name: "grüße" })),
-      await works(client.getPrompt({ name: "internal" })),
-      await works(client.readResource({ uri: "file:///keys" })),
-    ],
+    mayCall: {
+      get_order: await works(client.callTool({ name: "get_order" })),
+      get_stock: await works(client.callTool({ name: "get_stock" })),
+      delete_order: await works(client.callTool({ name: "delete_order" })),
+    },
+    mayRead: {
+      greetingPrompt: await works(client.getPrompt({ name: "grüße" })),
+      internalPrompt: await works(client.getPrompt({ name: "internal" })),
+      keysResource: await works(client.readResource({ uri: "file:///keys" })),
+    },
   };
 }
 
@@ -108,6 +108,6 @@ export const AS_SUB_AGENT = {
   tools: ["get_order", "get_stock"],
   prompts: ["grüße"],
   resources: [],
-  calls: [true, true, false],
-  reads: [true, false, false],
+  mayCall: { get_order: true, get_stock: true, delete_order: false },
+  mayRead: { greetingPrompt: true, internalPrompt: false, keysResource: false },
 };

@@ -93,9 +93,9 @@ describe.each(RUNTIMES)("through the gateway on %s", (runtime) => {
     const token = await taper.child(parent, { extraDeny: `all:${AT}/post.count` });
     const status = async (second) =>
       (await rawRequest(url, `${AT}/post.list,${second}?batch=1`, token)).status;
-    expect([await status("admin.keys"), await status("post.count"), await status("post.list")]).toEqual([
-      403, 403, 200,
-    ]);
+    expect(await status("admin.keys"), "denied by the ceiling").toBe(403);
+    expect(await status("post.count"), "denied by the token").toBe(403);
+    expect(await status("post.list"), "denied by neither").toBe(200);
     expect(ran).toEqual(["post.list", "post.list"]);
   });
 

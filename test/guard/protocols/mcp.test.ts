@@ -83,7 +83,9 @@ describe.each(Object.keys(STACKS))("the server %s", (stack) => {
     expect(await experienceOf(await mcpClient(line, url, { headers: agent }))).toEqual(AS_SUB_AGENT);
     expect(ran).toEqual(["get_order", "get_stock"]);
     expect(await experienceOf(await mcpClient(line, url, { headers: parent }))).toMatchObject({
-      ...{ resources: ["keys"], calls: [true, true, true], reads: [true, true, true] },
+      resources: ["keys"],
+      mayCall: { get_order: true, get_stock: true, delete_order: true },
+      mayRead: { greetingPrompt: true, internalPrompt: true, keysResource: true },
     });
   });
 });

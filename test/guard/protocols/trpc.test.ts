@@ -34,10 +34,11 @@ describe.each(Object.keys(MODES))("a %s guard", (mode) => {
   test("spends one use on a batch, and none on a refused one", async () => {
     const { url } = await start();
     const once = await taper.child(asAdmin, { limitAllow: EXACT, usageLimit: 1 });
-    const statuses = [];
-    for (const second of ["admin.keys", "post.count", "post.count"])
-      statuses.push((await rawRequest(url, `/trpc/post.list,${second}?batch=1`, once)).status);
-    expect(statuses).toEqual([403, 200, 401]);
+    const status = async (second) =>
+      (await rawRequest(url, `/trpc/post.list,${second}?batch=1`, once)).status;
+    expect(await status("admin.keys"), "a refused batch").toBe(403);
+    expect(await status("post.count"), "the one use").toBe(200);
+    expect(await status("post.count"), "no use is left").toBe(401);
   });
 
   test("refuses a path that names no plain list of procedures, and a WebSocket", async () => {

@@ -5,6 +5,7 @@ import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { createGuard } from "../../../src/guard/remote/index.js";
 import { asAdmin, basic, bearer, ok } from "../../support/api.js";
 import { PATIENT } from "../../support/guards.js";
+import { allNamed } from "../../support/named.js";
 import { eventually } from "../../support/processes.js";
 import { fetchOnce, sharedTaper, startWorkerd } from "../../support/runtimes.js";
 import { ROOT } from "../../support/scratch.js";
@@ -67,15 +68,23 @@ test("one question serves many requests, at once or later, on any path that the 
 test("every refusal is Taper's, and so is in its audit log", async () => {
   const [watch, token] = [await watched(), await taper.child(ada)];
   const { id } = await ok(taper.get("/whoami", token));
-  const refusals = [
-    { path: "/x/corp" },
-    { path: "/x/acme/SECRETS/a" },
-    { path: "/x/acme/a%2Fb" },
-    { method: "PUT" },
-    { method: "PROPFIND" },
-  ];
-  const all = () => Promise.all([{}, ...refusals].map((request) => watch.status(token, request)));
-  for (const _ of ["waiting", "remembered"]) expect(await all()).toEqual([200, 403, 403, 403, 403, 403]);
+  const requests = {
+    allowed: {},
+    notAllowed: { path: "/x/corp" },
+    denied: { path: "/x/acme/SECRETS/a" },
+    ambiguous: { path: "/x/acme/a%2Fb" },
+    withoutSla: { method: "PUT" },
+    unknownMethod: { method: "PROPFIND" },
+  };
+  for (const round of ["waiting", "remembered"])
+    expect(await allNamed(requests, (request) => watch.status(token, request)), round).toEqual({
+      allowed: 200,
+      notAllowed: 403,
+      denied: 403,
+      ambiguous: 403,
+      withoutSla: 403,
+      unknownMethod: 403,
+    });
   const lines = () =>
     taper
       .log()
@@ -137,7 +146,8 @@ test("a renewal that fails lengthens nothing, and one that is refused ends the c
 test("what is remembered serves no other address, key or token", async () => {
   const watch = await watched();
   const bound = await taper.child(ada, { bindToIp: true });
-  expect([await watch.status(bound), await watch.status(bound, { peer: "127.0.0.2" })]).toEqual([200, 401]);
+  expect(await watch.status(bound), "from its own address").toBe(200);
+  expect(await watch.status(bound, { peer: "127.0.0.2" }), "from another").toBe(401);
 
   const key = await taper.key("acme/memory");
   const token = await taper.child({ ...ada, ...key }, { refresh: true });
@@ -188,9 +198,8 @@ test.each([
   ["a path setting's value", saying(["read:acme"], { paths: { ambiguousPaths: "first" } })],
 ])("it leaves every request to a Taper that has %s which it cannot read", async (_, answer) => {
   const watch = Object.assign(await watched(), { answer });
-  expect([await watch.status(bearer("t")), await watch.status(bearer("t")), watch.asked]).toEqual([
-    200, 200, 2,
-  ]);
+  for (const round of ["at first", "again"]) expect(await watch.status(bearer("t")), round).toBe(200);
+  expect(watch.asked).toBe(2);
 });
 
 test("a Taper that refuses the audience fields is asked without them, and the guard checks the audience", async () => {
@@ -203,7 +212,7 @@ test("a Taper that refuses the audience fields is asked without them, and the gu
     2,
   ]);
   const strict = Object.assign(await watched({ audience: "shop", requireAudience: true }), { answer });
-  expect([await strict.status(bearer("t")), await strict.status(bearer("t"))]).toEqual([401, 401]);
+  for (const round of ["at first", "again"]) expect(await strict.status(bearer("t")), round).toBe(401);
 });
 
 test("it decides by Taper's path settings", async () => {
@@ -218,10 +227,10 @@ test("it bounds what it keeps by bytes", async () => {
   const allow = [...Array(255).fill(`read:/${"a".repeat(250)}`), "read:acme"];
   const watch = Object.assign(await watched(), { answer: saying(allow) });
   for (let i = 0; i < 50; i++) await watch.status(bearer(`t${i}`));
-  expect([await watch.status(bearer("t49")), await watch.status(bearer("t30")), watch.asked]).toEqual([
-    200, 200, 50,
-  ]);
-  expect([await watch.status(bearer("t0")), watch.asked]).toEqual([200, 51]);
+  for (const recent of ["t49", "t30"]) expect(await watch.status(bearer(recent)), recent).toBe(200);
+  expect(watch.asked, "recent tokens are remembered").toBe(50);
+  expect(await watch.status(bearer("t0"))).toBe(200);
+  expect(watch.asked, "the oldest is not").toBe(51);
 });
 
 test("a question that never ends holds others up for a while only", async () => {

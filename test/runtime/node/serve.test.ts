@@ -126,7 +126,8 @@ describe.each([1, 2])("with %i worker(s)", (workers) => {
     await taper.sees(/"keys_in_use","detail":"\w+ \w+"/);
     const recent = await taper.child(asAdmin);
     expect(recent.authorization.split(".")[0]).not.toBe(old.authorization.split(".")[0]);
-    expect([await taper.status(old), await taper.status(recent)]).toEqual([200, 200]);
+    expect(await taper.status(old), "under the old key").toBe(200);
+    expect(await taper.status(recent), "under the new key").toBe(200);
 
     renameSync(join(cwd, "secrets/secretKey"), join(cwd, "kept"));
     await reload();
@@ -139,11 +140,9 @@ describe.each([1, 2])("with %i worker(s)", (workers) => {
 
     renameSync(join(cwd, "kept"), join(cwd, "secrets/secretKey"));
     await reload("key", "rotate", "--now");
-    expect([
-      await taper.status(old),
-      await taper.status(recent),
-      await taper.status(await taper.child(asAdmin)),
-    ]).toEqual([401, 401, 200]);
+    expect(await taper.status(old), "under the first key").toBe(401);
+    expect(await taper.status(recent), "under the second key").toBe(401);
+    expect(await taper.status(await taper.child(asAdmin)), "under the newest key").toBe(200);
   });
 });
 
@@ -186,7 +185,8 @@ test("settings in _FILE variables are used, rotated and reloaded where they are"
   rmSync(env.TAPER_SECRET_KEY_FILE);
   server.process.kill("SIGHUP");
   await server.sees(/reload failed.*TAPER_SECRET_KEY_FILE names no readable file/);
-  expect([await taper.status(old), await taper.status(recent)]).toEqual([200, 200]);
+  expect(await taper.status(old), "under the old key").toBe(200);
+  expect(await taper.status(recent), "under the new key").toBe(200);
   expect(readdirSync(cwd)).toEqual([]);
 });
 
@@ -232,7 +232,8 @@ test("a backup taken while serving opens whole, and overwrites nothing", async (
   const file = join(taper.cwd, "it's a copy.db");
   expect(statSync(file).mode & 0o777).toBe(0o600);
   const restored = await serveProcess({ store: `sqlite:${file}`, secretKey: SECRET_KEY });
-  expect([await restored.status(basic("acme/ada")), await restored.status(dead)]).toEqual([200, 401]);
+  expect(await restored.status(basic("acme/ada")), "a user").toBe(200);
+  expect(await restored.status(dead), "a revoked token").toBe(401);
   const elsewhere = scratch();
   expect((await taperCommand(["store", "backup", "x.db"], { cwd: elsewhere }).ended).stderr).toContain(
     "no database",
