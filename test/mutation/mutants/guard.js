@@ -6,7 +6,7 @@ import { group } from "../group.js";
 export default [
   ...group(
     "guard",
-    ["guard/guard", "guard/remote/memory", "guard/options"],
+    ["guard/guard", "guard/remote/answer-cache", "guard/options"],
     [
       [
         "a local no passes",
@@ -50,7 +50,7 @@ export default [
   ),
   ...group(
     "guard",
-    ["guard/remote/memory"],
+    ["guard/remote/answer-cache"],
     [["a waiting request takes a stale answer", "cached && nowMs < cached.untilMs &&", "cached &&"]],
   ),
   ...group(

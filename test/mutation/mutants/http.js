@@ -75,7 +75,7 @@ export default [
   ),
   ...group(
     "guard",
-    ["guard/guard", "guard/remote/memory", "guard/options"],
+    ["guard/guard", "guard/remote/answer-cache", "guard/options"],
     [
       ["a yes outlives a rotated secret", "Math.min(grant.expiresAt, secretEndsAt)", "grant.expiresAt"],
       ["an upgrade passes as a preflight", ' || head.header("upgrade")', ""],

@@ -1,5 +1,5 @@
 import { afterEach, expect, test, vi } from "vitest";
-import { proxyFor } from "../../src/runtime/node/proxy-choice.js";
+import { proxyFor } from "../../../src/runtime/node/proxy-choice.js";
 
 afterEach(() => vi.unstubAllEnvs());
 
