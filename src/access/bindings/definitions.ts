@@ -188,4 +188,6 @@ export const BINDINGS = {
 } as const satisfies { readonly [Name in keyof Required<Bindings>]: Binding<NonNullable<Bindings[Name]>> };
 
 /** The table as a list, for code that treats all bindings alike. */
-export const EVERY_BINDING = Object.entries(BINDINGS) as [keyof Bindings, Binding<unknown>][];
+export const EVERY_BINDING = Object.entries(BINDINGS).map(
+  ([name, binding]) => ({ name, ...binding }) as Binding<unknown> & { readonly name: keyof Bindings },
+);

@@ -31,17 +31,17 @@ export function restrictionsOf({ manage, audience }: Pick<AskedBindings, keyof R
 
 /** All of `parent`, with `added` on top. It throws if one of those is wider than the parent's. */
 export function narrowBindings(parent: Bindings, added: Bindings): Bindings {
-  const child: Record<string, unknown> = {};
-  for (const [name, { narrow }] of EVERY_BINDING) {
+  const child: Record<string, unknown> = { ...parent };
+  for (const { name, narrow } of EVERY_BINDING) {
     const [own, asked] = [parent[name], added[name]];
-    child[name] = own === undefined || asked === undefined ? (own ?? asked) : narrow(own, asked);
+    if (asked !== undefined) child[name] = own === undefined ? asked : narrow(own, asked);
   }
   // A service that is sent the credential must not be able to replay it at Taper.
   if (child.audience) child.manage = false;
   return child;
 }
 
-const REQUESTS = EVERY_BINDING.flatMap(([name, { request }]) => (request ? [{ name, request }] : []));
+const REQUESTS = EVERY_BINDING.flatMap(({ name, request }) => (request ? [{ name, request }] : []));
 
 /** The bindings that a login asks for, if it names any. `address` is the one that it came from. */
 export function requestedBindings(
@@ -65,13 +65,23 @@ export function bindingsOf({ manage, audience }: Restrictions, networks?: Bindin
   return narrowBindings({}, { manage, audience, networks });
 }
 
+function checkedOn(when: keyof Occasions): typeof EVERY_BINDING {
+  return EVERY_BINDING.filter(({ checks }) => when in checks);
+}
+
+const CHECKED_ON = {
+  presented: checkedOn("presented"),
+  atService: checkedOn("atService"),
+  managing: checkedOn("managing"),
+};
+
 /** The first of `bindings` that the occasion does not meet. */
 export function violationOf<When extends keyof Occasions>(
   bindings: Bindings,
   when: When,
   occasion: Occasions[When],
 ): Violation | undefined {
-  for (const [name, { checks }] of EVERY_BINDING) {
+  for (const { name, checks } of CHECKED_ON[when]) {
     const value = bindings[name];
     const violation = value === undefined ? undefined : checks[when]?.(value, occasion);
     if (violation) return violation;
@@ -81,6 +91,6 @@ export function violationOf<When extends keyof Occasions>(
 
 /** What a signed token would fail to say, if anything. */
 export function lostBySigning(bindings: Bindings): string | undefined {
-  const lost = EVERY_BINDING.find(([name, binding]) => bindings[name] !== undefined && binding.lostBySigning);
-  return lost?.[1].lostBySigning ?? undefined;
+  const lost = EVERY_BINDING.find(({ name, lostBySigning }) => bindings[name] !== undefined && lostBySigning);
+  return lost?.lostBySigning ?? undefined;
 }

@@ -21,7 +21,7 @@ function fieldOf({ claim, shownAs }: Binding<unknown>, place: Place): string | n
 /** The fields that `bindingsToJson` may give for `place`. */
 export function bindingSchemas<In extends Place>(place: In): Schemas<In> {
   const schemas: Record<string, z.ZodType> = {};
-  for (const [, binding] of EVERY_BINDING) {
+  for (const binding of EVERY_BINDING) {
     const field = fieldOf(binding, place);
     if (field) schemas[field] = binding.schema.optional().describe(binding.description);
   }
@@ -35,8 +35,8 @@ export type BindingsJson<In extends Place> = {
 /** A binding that the credential does not have is left out. */
 export function bindingsToJson<In extends Place>(bindings: Bindings, place: In): BindingsJson<In> {
   const json: Record<string, unknown> = {};
-  for (const [name, binding] of EVERY_BINDING) {
-    const value = bindings[name];
+  for (const binding of EVERY_BINDING) {
+    const value = bindings[binding.name];
     const field = value === undefined ? null : fieldOf(binding, place);
     if (field) json[field] = binding.toJson(value);
   }
@@ -45,9 +45,9 @@ export function bindingsToJson<In extends Place>(bindings: Bindings, place: In):
 
 export function bindingsFromClaims(claims: BindingsJson<"claims">): Bindings {
   const bindings: Record<string, unknown> = {};
-  for (const [name, { claim, fromJson }] of EVERY_BINDING) {
+  for (const { name, claim, fromJson } of EVERY_BINDING) {
     const json = claims[claim as keyof typeof claims];
-    bindings[name] = json === undefined ? undefined : fromJson(json);
+    if (json !== undefined) bindings[name] = fromJson(json);
   }
   return bindings;
 }
@@ -58,7 +58,7 @@ type RequestSchemas = {
 
 /** The fields of a login's body that ask for bindings. */
 export function bindingRequestSchemas(): RequestSchemas {
-  const fields = EVERY_BINDING.flatMap(([, { request }]) =>
+  const fields = EVERY_BINDING.flatMap(({ request }) =>
     request ? [[request.field, request.schema.nullish()]] : [],
   );
   return Object.fromEntries(fields);

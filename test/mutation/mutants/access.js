@@ -196,7 +196,13 @@ export default [
   ...group(
     "side doors",
     ["issuer/revocations/side-doors"],
-    [["a child sheds its audience", "(own ?? asked)", '(name === "audience" ? asked : (own ?? asked))']],
+    [
+      [
+        "a child sheds its audience",
+        "unknown> = { ...parent };",
+        "unknown> = { ...parent, audience: undefined };",
+      ],
+    ],
   ),
   ...group(
     "claims",
