@@ -74,11 +74,14 @@ export function parsePath(target: string, prefix?: readonly string[]): ParsedPat
   if (isTooLong(written)) return { refusal: `the path is longer than ${MAX_PATH_BYTES / 1024} KiB` };
   const path = decodeOnce(written);
   if (typeof path !== "string") return path;
-  const segments = path.slice(1).split("/");
-  if (segments.at(-1) === "") segments.pop();
-  for (const segment of segments) {
+  const segments: string[] = [];
+  for (let start = 1; start < path.length; ) {
+    const slash = path.indexOf("/", start);
+    const segment = path.slice(start, slash < 0 ? undefined : slash);
     if (segment === "") return readManyWays("an empty segment");
     if (isDotSegment(segment)) return ambiguous("a dot segment");
+    segments.push(segment);
+    start += segment.length + 1;
   }
   return withoutPrefix(segments, prefix);
 }
