@@ -4,8 +4,9 @@
 import type { RequestListener, ServerResponse } from "node:http";
 import { answer } from "../../../http/answer.js";
 import { BareCall } from "../../../http/bare-call.js";
+import type { RequestHead } from "../../../http/incoming.js";
 import type { Reply } from "../../../http/reply.js";
-import { proxyRoutes } from "../../../http/routes/proxy.js";
+import { type CheckLine, proxyRoutes } from "../../../http/routes/proxy.js";
 import type { Issuer } from "../../../issuer/issuer.js";
 import { endOfTick } from "../../../support/scheduler.js";
 import { reportFault } from "../observing/log.js";
@@ -27,26 +28,34 @@ function send(response: ServerResponse, { status, headers, body }: Reply): void 
   response.writeHead(status, headers).end(body || undefined);
 }
 
+async function serve(
+  issuer: Issuer,
+  { route, label }: (typeof CHECKS)[number],
+  line: CheckLine,
+  head: RequestHead,
+  response: ServerResponse,
+): Promise<void> {
+  try {
+    await endOfTick();
+    const call = new BareCall(issuer, head, label);
+    send(response, await answer(call, route.errors, () => route.check(call, line)));
+  } catch (error) {
+    // A fault in answering one check must not end the process.
+    reportFault(error);
+    response.destroy();
+  }
+}
+
 /** Every other request goes to `otherwise`. */
 export function withDirectChecks(issuer: Issuer, otherwise: RequestListener): RequestListener {
-  return async (request, response) => {
+  return (request, response) => {
     const { method = "", url = "", rawHeaders } = request;
-    for (const { route, label } of CHECKS) {
-      const found = route.target.exec(url);
+    for (const check of CHECKS) {
+      const found = check.route.target.exec(url);
       if (!found) continue;
       const line = { audience: decoded(found[1]), method, rest: found[2], rawHeaders };
-      const head = headOf(request);
-      try {
-        await endOfTick();
-        const call = new BareCall(issuer, head, label);
-        send(response, await answer(call, route.errors, () => route.check(call, line)));
-      } catch (error) {
-        // A fault in answering one check must not end the process.
-        reportFault(error);
-        response.destroy();
-      }
-      return;
+      return serve(issuer, check, line, headOf(request), response);
     }
-    otherwise(request, response);
+    return otherwise(request, response);
   };
 }
