@@ -76,7 +76,10 @@ export function checkNode<Request extends ConnectRequest>(
   return gate(new NodeVisit(request, peer, basePath), sla?.(request));
 }
 
-/** A failure is a refusal, and never `next(error)`. Under plain node:http, `next` is often the handler itself, which would then run. */
+/**
+ * A failure is a refusal, and never `next(error)`. Under plain node:http, `next` is often the handler itself, which
+ * would then run.
+ */
 function callbackFailed(error: unknown): Refused {
   console.error("taper: a guard callback failed", error);
   return {
