@@ -1,14 +1,33 @@
 // Pieces that several resources share.
 
 import * as z from "zod";
+import { bindingSchemas } from "../access/bindings/json.js";
 import { accessRuleSchema, nameSchema } from "../access/schemas.js";
-import { fields, strings } from "../support/schema.js";
+import { parseInstant, parseLifetime } from "../access/time.js";
+import { fields, strings, via } from "../support/schema.js";
 
 const LARGEST_PAGE = 1000;
 
 export const timeSchema = z.string().meta({ format: "date-time" });
 export const usageLimitSchema = z.int().min(1).max(1_000_000_000);
 export const tokenSchema = z.string().trim().min(1, "is empty");
+
+export const durationSchema = z.string({
+  error: ({ input }) =>
+    typeof input === "number" ? `${input} has no unit; write it as text, such as "${input}s"` : undefined,
+});
+
+export const expiryFields = {
+  expiresIn: durationSchema.transform(via(parseLifetime)).nullish().describe("Such as 45s, 1h30m or 2d"),
+  expiresAtTime: z
+    .string()
+    .transform(via(parseInstant))
+    .nullish()
+    .describe("ISO 8601 with a zone; wins over expiresIn"),
+};
+
+/** Each is shown only where it restricts. */
+export const restrictionsAnswer = bindingSchemas("summary");
 
 /** One name or a list of them, each kept once. */
 export function namesSchema(most: number): z.ZodType<string[], string | string[]> {

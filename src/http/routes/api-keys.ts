@@ -1,7 +1,13 @@
 import * as z from "zod";
 import { allowedIpsSchema } from "../../access/address-schema.js";
 import { subjectOf } from "../../access/names.js";
-import { accessRuleSchema, audienceSchema, readRule, writtenRuleSchema } from "../../access/schemas.js";
+import {
+  accessRuleSchema,
+  audienceSchema,
+  manageSchema,
+  readRule,
+  writtenRuleSchema,
+} from "../../access/schemas.js";
 import { formatInstant, parseDuration } from "../../access/time.js";
 import { assertAllowed } from "../../issuer/authorization/authorize.js";
 import {
@@ -16,10 +22,16 @@ import type { ApiKey } from "../../store/api-keys.js";
 import { fields, plainText, via } from "../../support/schema.js";
 import { Collection } from "../collection.js";
 import { json } from "../reply.js";
-import { durationSchema, expiryFields, manageSchema, restrictionsAnswer } from "../restriction-schemas.js";
 import { guarded, type Route } from "../route.js";
 import { named } from "../schema-names.js";
-import { groupsSchema, nameParams, timeSchema } from "../schemas.js";
+import {
+  durationSchema,
+  expiryFields,
+  groupsSchema,
+  nameParams,
+  restrictionsAnswer,
+  timeSchema,
+} from "../schemas.js";
 import { assertSameName, ignored, ownNameFields } from "./own-name.js";
 
 const keyBody = named(

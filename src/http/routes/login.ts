@@ -10,10 +10,15 @@ import { refresh } from "../../issuer/tokens/pairs.js";
 import { logout } from "../../issuer/tokens/revoke.js";
 import { fields, plainText, validate } from "../../support/schema.js";
 import { empty, json } from "../reply.js";
-import { expiryFields, restrictionsAnswer } from "../restriction-schemas.js";
 import { guarded, type Route, readQuery } from "../route.js";
 import { named } from "../schema-names.js";
-import { loginAnswerSchema, tokenSchema, usageLimitSchema } from "../schemas.js";
+import {
+  expiryFields,
+  loginAnswerSchema,
+  restrictionsAnswer,
+  tokenSchema,
+  usageLimitSchema,
+} from "../schemas.js";
 
 const LONGEST_LABEL = 64;
 

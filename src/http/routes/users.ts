@@ -1,7 +1,13 @@
 import * as z from "zod";
 import { allowedIpsSchema } from "../../access/address-schema.js";
 import { MOST_ROLES } from "../../access/roles.js";
-import { accessRuleSchema, audienceSchema, readRule, writtenRuleSchema } from "../../access/schemas.js";
+import {
+  accessRuleSchema,
+  audienceSchema,
+  manageSchema,
+  readRule,
+  writtenRuleSchema,
+} from "../../access/schemas.js";
 import { CHANGING_USERS, type UserChange } from "../../issuer/directory/user-change.js";
 import { changeOwnPassword, deleteUser, putUser, USERS, updateUser } from "../../issuer/directory/users.js";
 import { requireStore } from "../../issuer/issuer.js";
@@ -11,10 +17,9 @@ import { fields, validate } from "../../support/schema.js";
 import { Collection } from "../collection.js";
 import { refuseCrossSite } from "../cross-site.js";
 import { empty, json } from "../reply.js";
-import { manageSchema, restrictionsAnswer } from "../restriction-schemas.js";
 import { guarded, type Route } from "../route.js";
 import { named } from "../schema-names.js";
-import { changeQuery, groupsSchema, namesSchema } from "../schemas.js";
+import { changeQuery, groupsSchema, namesSchema, restrictionsAnswer } from "../schemas.js";
 import { assertSameName, ownNameFields } from "./own-name.js";
 import { patched, patchSchema } from "./user-patch.js";
 
