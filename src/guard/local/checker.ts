@@ -4,15 +4,14 @@ import { authenticate } from "../../issuer/authentication/authenticate.js";
 import { readCredentials } from "../../issuer/authentication/credentials.js";
 import { principalOf } from "../../issuer/authentication/principal.js";
 import { refusalOf } from "../../issuer/authentication/token-checks.js";
-import { spendUse } from "../../issuer/authorization/authorize.js";
+import { defaultPolicy, spendUse } from "../../issuer/authorization/authorize.js";
 import type { Issuer } from "../../issuer/issuer.js";
 import { apiTokenFor } from "../../issuer/tokens/mint.js";
 import type { Checker } from "../checker.js";
 import { hasSpent, noteSpent } from "../visit.js";
 
 export function localChecker(issuer: Issuer, checkpoint: Checkpoint): Checker {
-  const { ambiguousPaths, extraMethods } = issuer.settings;
-  const policy = { ambiguousPaths, extraMethods };
+  const policy = defaultPolicy(issuer);
 
   return async (headers, origin, request, visit) => {
     const caller = await authenticate(issuer, readCredentials(headers), origin, checkpoint);

@@ -4,15 +4,12 @@ import * as z from "zod";
 import { parseAudience } from "../../access/audience.js";
 import { violationOf } from "../../access/bindings/enforce.js";
 import { bindingSchemas, bindingsToJson } from "../../access/bindings/json.js";
-import type { AccessRequest, Decision } from "../../access/decide.js";
 import { parentIdOf } from "../../access/grant.js";
 import { accessRuleSchema } from "../../access/schemas.js";
-import type { Caller } from "../../issuer/authentication/caller.js";
 import { principalOf } from "../../issuer/authentication/principal.js";
 import { bindingsInForce } from "../../issuer/authentication/token-checks.js";
 import { judge, usesLeft } from "../../issuer/authorization/authorize.js";
 import { fields, via } from "../../support/schema.js";
-import type { Call } from "../call.js";
 import { json } from "../reply.js";
 import { guarded, type Route } from "../route.js";
 import { timeSchema } from "../schemas.js";
@@ -25,12 +22,6 @@ export const requestFields = {
     .nullish()
     .transform((sla) => sla ?? undefined),
 };
-
-export async function judgeOnRecord(call: Call, caller: Caller, request: AccessRequest): Promise<Decision> {
-  const decision = await judge(call.issuer, caller, request);
-  if (!decision.allowed) call.refused({ code: "denied", message: decision.reason });
-  return decision;
-}
 
 export const decisionRoutes: readonly Route[] = [
   guarded({
@@ -74,15 +65,15 @@ export const decisionRoutes: readonly Route[] = [
     permit: "self",
     body: fields({ ...requestFields, audience: z.string().transform(via(parseAudience)).nullish() }),
     answers: { 200: z.strictObject({ allowed: z.boolean(), subject: z.string(), reason: z.string() }) },
-    async handle({ call, caller, body }) {
+    async handle({ issuer, call, caller, body }) {
       // Services ask here too, so a question that names no audience is an unnamed check.
       const elsewhere = violationOf(caller.grant.bindings, "atService", {
         audience: body.audience ?? undefined,
       });
-      if (elsewhere) call.refused(elsewhere);
       const { allowed, reason } = elsewhere
         ? { allowed: false, reason: elsewhere.message }
-        : await judgeOnRecord(call, caller, body);
+        : await judge(issuer, caller, body);
+      if (!allowed) call.refused(elsewhere ?? { code: "denied", message: reason });
       return json(200, { allowed, subject: caller.grant.subject, reason });
     },
   }),

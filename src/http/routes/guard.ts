@@ -7,7 +7,7 @@ import { type AccessRequest, decide } from "../../access/decide.js";
 import { NEVER } from "../../access/time.js";
 import type { Caller } from "../../issuer/authentication/caller.js";
 import { principalOf, principalSchema } from "../../issuer/authentication/principal.js";
-import { spendUse } from "../../issuer/authorization/authorize.js";
+import { defaultPolicy, spendUse } from "../../issuer/authorization/authorize.js";
 import type { Issuer } from "../../issuer/issuer.js";
 import { invalid } from "../../support/errors.js";
 import { fields, validate, via } from "../../support/schema.js";
@@ -90,8 +90,7 @@ export const guardRoutes: readonly Route[] = [
         requireAudience: body.requireAudience ?? undefined,
         organizations: body.organizations ?? undefined,
       });
-      const { ambiguousPaths, extraMethods } = issuer.settings;
-      const paths = { ambiguousPaths, extraMethods };
+      const paths = defaultPolicy(issuer);
       const decision = request ? decide(caller.grant.rule, request, paths) : AUTHENTICATED;
       if (!decision.allowed) call.refused({ code: "denied", message: decision.reason });
       else if (request && body.spend !== false) await spendUse(issuer, caller.grant);
