@@ -42,7 +42,7 @@ interface Listing {
   readonly heedsDenials?: true;
 }
 
-export function pathOf(base: string, { organization, name }: Place): string {
+export function collectionPath(base: string, { organization, name }: Place): string {
   return [base, organization, name].filter((part) => part !== undefined).join("/");
 }
 
@@ -132,6 +132,6 @@ export class Collection<Item extends QualifiedName> {
   }
 
   #governingPath(place: Place): string {
-    return this.#definition.governingPath?.(place) ?? pathOf(this.#definition.base, place);
+    return this.#definition.governingPath?.(place) ?? collectionPath(this.#definition.base, place);
   }
 }

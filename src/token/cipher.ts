@@ -47,7 +47,7 @@ export function parseHeader(encoded: string): Header | undefined {
   }
 }
 
-export interface Parts {
+interface TokenParts {
   readonly header: string;
   readonly iv: string;
   readonly ciphertext: string;
@@ -61,7 +61,7 @@ const COMPACT = /^([\w-]+)\.\.([\w-]{16})\.([\w-]+)\.([\w-]{21}[AQgw])$/;
 const CLEAN_ENDINGS = [undefined, "", "AQgw", "AEIMQUYcgkosw048"];
 
 /** Takes only canonical base64url, so that a token has exactly one spelling. */
-export function splitToken(token: string): Parts | undefined {
+export function splitToken(token: string): TokenParts | undefined {
   const [, header, iv, ciphertext, tag] = COMPACT.exec(token) ?? [];
   if (!header || !iv || !ciphertext || !tag) return undefined;
   if (CLEAN_ENDINGS[ciphertext.length % 4]?.includes(ciphertext.slice(-1)) === false) return undefined;

@@ -14,7 +14,7 @@ import { type Issuer, requireTokens } from "../../issuer/issuer.js";
 import { loginWithIdentity } from "../../issuer/tokens/identity-login.js";
 import type { Workload } from "../../store/workloads.js";
 import { fields, validate } from "../../support/schema.js";
-import { Collection, pathOf } from "../collection.js";
+import { Collection, collectionPath } from "../collection.js";
 import { json } from "../reply.js";
 import { guarded, type Route, readQuery } from "../route.js";
 import { nameParams, switchSchema, timeSchema, tokenSchema } from "../schemas.js";
@@ -65,7 +65,7 @@ const workloads = new Collection({
   answer: workloadAnswer,
   present,
   // Rules know no collection of workloads: the right needed is that on the API key of the same name.
-  governingPath: (place) => pathOf("/apikeys", place),
+  governingPath: (place) => collectionPath("/apikeys", place),
 });
 
 export const workloadRoutes: readonly Route[] = [

@@ -32,8 +32,8 @@ export function storeForRecords(issuer: Issuer, organization: string, count = 1)
   return storeAdding(issuer, organization, { records: count, bytes: 1, deletions: 1 });
 }
 
-const sizeOf = (record: unknown): number => utf8(JSON.stringify(record)).length;
-const sizeWithoutDenyLists = (record: unknown): number =>
+const bytesOf = (record: unknown): number => utf8(JSON.stringify(record)).length;
+const bytesWithoutDenyLists = (record: unknown): number =>
   utf8(JSON.stringify(record, (field, value) => (field === "deny" ? undefined : value))).length;
 
 /**
@@ -41,8 +41,8 @@ const sizeWithoutDenyLists = (record: unknown): number =>
  * entries takes rights away, so it must work at the quota too: it has as many bytes again in reserve.
  */
 export function storeForChange(issuer: Issuer, organization: string, before: unknown, after: unknown): Store {
-  if (sizeOf(after) <= sizeOf(before)) return requireStore(issuer, PURPOSE);
-  const onlyDenies = sizeWithoutDenyLists(after) <= sizeWithoutDenyLists(before);
+  if (bytesOf(after) <= bytesOf(before)) return requireStore(issuer, PURPOSE);
+  const onlyDenies = bytesWithoutDenyLists(after) <= bytesWithoutDenyLists(before);
   const reserve = onlyDenies ? issuer.settings.bytesPerOrganization : 0;
   return storeAdding(issuer, organization, { bytes: 1 - reserve });
 }
