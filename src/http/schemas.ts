@@ -2,7 +2,7 @@
 
 import * as z from "zod";
 import { bindingSchemas } from "../access/bindings/json.js";
-import { accessRuleSchema, nameSchema } from "../access/schemas.js";
+import { nameSchema } from "../access/schemas.js";
 import { parseInstant, parseLifetime } from "../access/time.js";
 import { fields, strings, via } from "../support/schema.js";
 
@@ -71,12 +71,3 @@ export function pageOf<Row>(
   const last = rows.length > limit ? rows[limit - 1] : undefined;
   return { items: rows.slice(0, limit).map(present), next: last === undefined ? undefined : cursorOf(last) };
 }
-
-export const loginAnswerSchema = z.strictObject({
-  token: z.string(),
-  accessRule: accessRuleSchema,
-  expiresAtTime: timeSchema,
-  usageLimit: z.int().optional(),
-  refreshToken: z.string().optional(),
-  refreshExpiresAtTime: timeSchema.optional(),
-});

@@ -2,7 +2,7 @@
 
 import * as z from "zod";
 import { bindingRequestSchemas } from "../../access/bindings/json.js";
-import { readEntries, writtenEntriesSchema } from "../../access/schemas.js";
+import { accessRuleSchema, readEntries, writtenEntriesSchema } from "../../access/schemas.js";
 import { KEY_PREFIX } from "../../issuer/authentication/key-checker.js";
 import { requireTokens } from "../../issuer/issuer.js";
 import { type LoginRequest, login } from "../../issuer/tokens/login.js";
@@ -12,13 +12,7 @@ import { fields, plainText, validate } from "../../support/schema.js";
 import { empty, json } from "../reply.js";
 import { guarded, type Route, readQuery } from "../route.js";
 import { named } from "../schema-names.js";
-import {
-  expiryFields,
-  loginAnswerSchema,
-  restrictionsAnswer,
-  tokenSchema,
-  usageLimitSchema,
-} from "../schemas.js";
+import { expiryFields, restrictionsAnswer, timeSchema, tokenSchema, usageLimitSchema } from "../schemas.js";
 
 const LONGEST_LABEL = 64;
 
@@ -51,7 +45,19 @@ export async function readLoginRequest(body: z.output<typeof loginBody>): Promis
   };
 }
 
-export const loginAnswer = named("IssuedToken", loginAnswerSchema.extend(restrictionsAnswer));
+export const loginAnswer = named(
+  "IssuedToken",
+  z.strictObject({
+    token: z.string(),
+    accessRule: accessRuleSchema,
+    expiresAtTime: timeSchema,
+    usageLimit: z.int().optional(),
+    refreshToken: z.string().optional(),
+    refreshExpiresAtTime: timeSchema.optional(),
+    ...restrictionsAnswer,
+  }),
+);
+
 const refreshBody = fields({ refreshToken: tokenSchema });
 
 const issuing = guarded({
