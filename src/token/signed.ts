@@ -4,7 +4,7 @@
 import { compactVerify } from "jose";
 import * as z from "zod";
 import { type Lineage, lineageFromList, lineageToList } from "../access/grant.js";
-import { formatRule, parseRule } from "../access/rule.js";
+import { formatRule, parseRuleAsync } from "../access/rule.js";
 import { type Cipher, SIGNED_TYPE } from "./cipher.js";
 import type { Token } from "./claims.js";
 import type { SigningKey } from "./signing-keys.js";
@@ -91,7 +91,7 @@ export async function verifyToken(
       kind: "signed",
       id: claims.jti,
       subject: claims.sub,
-      rule: parseRule({ allow: claims.scope.split(" ").filter(Boolean), deny: [] }),
+      rule: await parseRuleAsync({ allow: claims.scope.split(" ").filter(Boolean), deny: [] }),
       issuedAt: claims.iat,
       expiresAt: claims.exp,
       lineage: decodeLineage(lineage, claims.depth),
