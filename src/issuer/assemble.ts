@@ -1,14 +1,11 @@
 import type { Settings } from "../settings/definitions.js";
 import type { Store } from "../store/store.js";
-import type { Clock } from "../support/clock.js";
 import { invalid } from "../support/errors.js";
-import type { Argon2id } from "../support/password-hash.js";
 import { passwordWarning } from "../support/password-strength.js";
 import type { Cipher } from "../token/cipher.js";
 import { TokenCodec } from "../token/codec.js";
 import { keyWarning, loadKeyRing } from "../token/key-ring.js";
 import { loadSigningKeys } from "../token/signing-keys.js";
-import type { Observer } from "./audit.js";
 import { KeyChecker } from "./authentication/key-checker.js";
 import { PasswordChecker } from "./authentication/passwords.js";
 import type { Get } from "./authentication/workloads/download.js";
@@ -20,12 +17,7 @@ import type { Issuer } from "./issuer.js";
 import type { Revocations } from "./revocations/revocations.js";
 
 /** What a runtime supplies. */
-export interface Parts {
-  readonly settings: Settings;
-  readonly clock: Clock;
-  readonly observer: Observer;
-  readonly cipher: Cipher;
-  readonly argon2id: Argon2id;
+export interface Parts extends Pick<Issuer, "settings" | "clock" | "observer" | "cipher" | "argon2id"> {
   readonly get: Get;
   /** Undefined under `store=none`. */
   readonly state: { readonly store: Store; readonly revocations: Revocations } | undefined;
