@@ -10,7 +10,7 @@ import { by } from "../audit.js";
 import type { Caller } from "../authentication/caller.js";
 import { assertNothingDenied, mayDo, spendUse } from "../authorization/authorize.js";
 import { type Issuer, requireStore } from "../issuer.js";
-import { assertMayRevoke, chargeBulkRevocation } from "./revoke.js";
+import { acknowledge, assertMayRevoke, chargeBulkRevocation } from "./revoke.js";
 
 const PURPOSE = "revocation";
 
@@ -64,14 +64,7 @@ export async function revokeById(issuer: Issuer, caller: Caller, subject: string
     await revokeWholeSubject(store, subject);
     issuer.observer.audit({ event: "revoked", what: "user", ...by(caller), target: subject });
   } else await store.revocations.addNamed(subject, id);
-  issuer.observer.audit({
-    event: "revoked",
-    what: "token_by_id",
-    ...by(caller),
-    target: id,
-    detail: subject,
-  });
-  await issuer.revocations.catchUp();
+  await acknowledge(issuer, caller, { what: "token_by_id", target: id, detail: subject });
 }
 
 /** Every token of one organisation or, with none named, of all. Passwords, keys and workloads go on working. */
@@ -89,6 +82,5 @@ export async function revokeAll(
   if (!(await endAllTokens(db, organization)))
     throw new TaperError("not_found", `there is no organisation ${organization}`);
   const what = organization === undefined ? "everything" : "organization";
-  issuer.observer.audit({ event: "revoked", what, ...by(caller), target: organization });
-  await issuer.revocations.catchUp();
+  await acknowledge(issuer, caller, { what, target: organization });
 }

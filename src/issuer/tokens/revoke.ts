@@ -7,7 +7,7 @@ import { CLOCK_MARGIN } from "../../store/sweep.js";
 import { newId } from "../../support/bytes.js";
 import { invalid, TaperError } from "../../support/errors.js";
 import type { Token } from "../../token/claims.js";
-import { by } from "../audit.js";
+import { type AuditEvent, by } from "../audit.js";
 import { asHolder, authenticate } from "../authentication/authenticate.js";
 import type { Caller } from "../authentication/caller.js";
 import type { Credentials, Origin } from "../authentication/credentials.js";
@@ -36,6 +36,17 @@ export function assertMayRevoke(issuer: Issuer, caller: Caller, path: string): v
   assertAllowed(caller, "DELETE", path);
 }
 
+/** Puts revocations that have been committed on record, and applies them on this instance. */
+export async function acknowledge(
+  issuer: Issuer,
+  caller: Caller,
+  ...revoked: Pick<AuditEvent, "what" | "target" | "detail">[]
+): Promise<void> {
+  for (const { what, ...about } of revoked)
+    issuer.observer.audit({ event: "revoked", what, ...by(caller), ...about });
+  await issuer.revocations.catchUp();
+}
+
 /** Gives the ids of the pairs that it ended, `limit` at most. */
 export async function endPairs(
   issuer: Issuer,
@@ -44,21 +55,16 @@ export async function endPairs(
   limit = 1,
 ): Promise<string[]> {
   const ids = await requireStore(issuer, PURPOSE).pairs.end(filter, nowOf(issuer) - CLOCK_MARGIN, limit);
-  for (const target of ids) issuer.observer.audit({ event: "revoked", what: "pair", ...by(caller), target });
-  await issuer.revocations.catchUp();
+  await acknowledge(issuer, caller, ...ids.map((target) => ({ what: "pair", target })));
   return ids;
 }
 
 /** Either token of a pair ends the pair, even once it has expired: no refresh token must be left alive. */
 async function revokeToken(issuer: Issuer, caller: Caller, token: Token): Promise<void> {
   const { revocations } = requireStore(issuer, PURPOSE);
-  if (
-    await issuer.revocations.anyRevoked(
-      [...idsOf(token), ...groupIdsOf(token.subject)],
-      token.lineage.generation,
-    )
-  )
-    return;
+  // A revocation by id alone does not count here, since it leaves the token's pair alive.
+  const ids = [...idsOf(token), ...groupIdsOf(token.subject)];
+  if (await issuer.revocations.anyRevoked(ids, token.lineage.generation)) return;
   const pair = parentIdOf(token) === undefined ? token.bindings.pair : undefined;
   const expired = token.expiresAt <= nowOf(issuer) - CLOCK_MARGIN;
   if (expired && pair === undefined) return;
@@ -66,8 +72,7 @@ async function revokeToken(issuer: Issuer, caller: Caller, token: Token): Promis
   issuer.limits.revocations.take(caller.grant, caller.address);
   if (pair !== undefined) await endPairs(issuer, caller, { id: pair });
   await revocations.add({ id: token.id, expiresAt: token.expiresAt });
-  issuer.observer.audit({ event: "revoked", what: "token", ...by(caller), target: token.id });
-  await issuer.revocations.catchUp();
+  await acknowledge(issuer, caller, { what: "token", target: token.id });
 }
 
 export async function logout(issuer: Issuer, caller: Caller): Promise<void> {
@@ -83,8 +88,7 @@ export async function revokeUser(issuer: Issuer, caller: Caller, user: Qualified
   // A name with no user can still hold service tokens that were generated unbound.
   const found = (await users.renewCredentials(user, newId())) || (await serviceTokens.removeHeldBy(user));
   if (!found) throw new TaperError("not_found", `there is no user ${target}`);
-  issuer.observer.audit({ event: "revoked", what: "user", ...by(caller), target });
-  await issuer.revocations.catchUp();
+  await acknowledge(issuer, caller, { what: "user", target });
 }
 
 async function revoker(
