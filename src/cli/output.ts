@@ -1,3 +1,4 @@
+import type { Command } from "commander";
 import { notice } from "../runtime/node/observing/log.js";
 import { assertWritable, hasCode, replaceSecretFile } from "../runtime/node/settings/secret-files.js";
 import { withErrorPrefix } from "../support/errors.js";
@@ -57,17 +58,20 @@ async function terminalLayout(): Promise<(grid: Grid) => Lines> {
   return (grid) => drawGrid(grid, screenOf(process.stdout));
 }
 
+/** How a result looks without `--json`. Where it gives undefined, people get the JSON too. */
+type Format<Result> = (result: Result) => Output | undefined;
+
 /** Prints what `fetch` gives. The file is tried first, so that a secret shown only once is not lost. */
 export async function show<Result>(
   { json, output }: OutputOptions,
   fetch: () => Promise<Result>,
-  forPeople: (result: Result) => Output | undefined,
+  forPeople?: Format<Result>,
 ): Promise<Result> {
   if (output !== undefined) withErrorPrefix(output, () => assertWritable(output));
   const result = await fetch();
   maskSecrets(result);
   const parts: Output =
-    (json ? undefined : forPeople(result)) ?? JSON.stringify(result ?? {}, null, 2).split("\n");
+    (json ? undefined : forPeople?.(result)) ?? JSON.stringify(result ?? {}, null, 2).split("\n");
   const drawsTable =
     output === undefined && process.stdout.isTTY && parts.some((part) => typeof part !== "string");
   const layOut = drawsTable ? await terminalLayout() : plainGrid;
@@ -78,11 +82,23 @@ export async function show<Result>(
   return result;
 }
 
-/** For a command with no result. `act` says what it did, which goes to standard error, out of a script's way. */
-export async function report(options: OutputOptions, act: () => Promise<string>): Promise<void> {
-  await show(
-    options,
-    async () => notice(await act()),
+/** Commander calls an action with the command's arguments, and then its options. */
+type Action<Args extends unknown[]> = (this: Command, ...args: Args) => Promise<void>;
+
+/** The action of a command that only shows what `fetch` gives. */
+export function showing<Args extends unknown[], Result>(
+  fetch: (...args: Args) => Promise<Result>,
+  forPeople?: Format<Result>,
+): Action<Args> {
+  return async function (...args) {
+    await show(this.opts(), () => fetch(...args), forPeople);
+  };
+}
+
+/** The action of a command with no result. `act` says what it did, on standard error, out of a script's way. */
+export function reporting<Args extends unknown[]>(act: (...args: Args) => Promise<string>): Action<Args> {
+  return showing(
+    async (...args: Args) => notice(await act(...args)),
     () => [],
   );
 }

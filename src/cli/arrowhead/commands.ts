@@ -5,7 +5,7 @@ import { generatedAnswer, providerKeyAnswer, serviceTokensAnswer } from "../answ
 import { ask, type ConnectionOptions, connect, remote } from "../connection.js";
 import { readSecret, readWritten } from "../input.js";
 import { collect, filled, wholeNumber } from "../options.js";
-import { record, report, show, table } from "../output.js";
+import { record, reporting, show, table } from "../output.js";
 
 const BASE = "/consumerauthorization/authorization/mgmt/token";
 
@@ -137,8 +137,8 @@ export function addServiceTokenCommands(program: Command): void {
   addList(tokens);
   remote(tokens, "revoke <reference...>", "revoke service tokens")
     .alias("delete")
-    .action((references: string[], options: ConnectionOptions) =>
-      report(options, async () => {
+    .action(
+      reporting(async (references: string[], options: ConnectionOptions) => {
         await remove(options, `${BASE}/revoke?${repeating("tokenReferences", references)}`);
         return `revoked any service token with the reference ${references.map(quote).join(" or ")}`;
       }),
@@ -162,8 +162,8 @@ export function addServiceTokenCommands(program: Command): void {
     });
   remote(keys, "remove <System...>", "remove providers' keys")
     .alias("delete")
-    .action((names: string[], options: ConnectionOptions) =>
-      report(options, async () => {
+    .action(
+      reporting(async (names: string[], options: ConnectionOptions) => {
         await remove(options, `${BASE}/encryption-key?${repeating("systemNames", names)}`);
         return `removed any provider key of ${names.map(quote).join(" or ")}`;
       }),

@@ -13,7 +13,7 @@ import {
   withExpiry,
   withRule,
 } from "../options.js";
-import { record, show } from "../output.js";
+import { type Lines, record, show, showing } from "../output.js";
 import { addDelete, addGet, addList } from "./records.js";
 
 interface CreateOptions extends ConnectionOptions, RuleOptions, ExpiryOptions {
@@ -49,6 +49,25 @@ interface UpdateOptions extends ConnectionOptions {
   readonly comment?: string;
 }
 
+/** Printed bare, for `$(...)`. */
+function keyAlone({ key }: { key: string }): Lines {
+  return [key];
+}
+
+async function create(name: string, options: CreateOptions): Promise<{ key: string }> {
+  const { comment, allowedIp: allowedIps, group: groups, allow, deny, manage, audience } = options;
+  return ask(await connect(options), newKeyAnswer, "PUT", `/apikeys/${qualified(name)}`, {
+    comment,
+    allowedIps,
+    groups,
+    manage,
+    audience,
+    expiresIn: options.expiresIn,
+    expiresAtTime: options.expiresAt,
+    accessRule: allow || deny ? { allow, deny } : undefined,
+  });
+}
+
 async function update(name: string, options: UpdateOptions): Promise<object> {
   const { allow, comment } = options;
   const deny = emptied(options.deny);
@@ -69,24 +88,7 @@ export function addApiKeyCommands(program: Command): void {
     .option("--comment <text>", "what the key is for")
     .option("--allowed-ip <address>", "an address or CIDR that may use it; repeat for more", collect)
     .option("--group <name>", "a group whose users may use it; repeat for more", collect)
-    .action(async (name: string, options: CreateOptions) => {
-      const { comment, allowedIp: allowedIps, group: groups, allow, deny, manage, audience } = options;
-      const body = {
-        comment,
-        allowedIps,
-        groups,
-        manage,
-        audience,
-        expiresIn: options.expiresIn,
-        expiresAtTime: options.expiresAt,
-        accessRule: allow || deny ? { allow, deny } : undefined,
-      };
-      await show(
-        options,
-        async () => ask(await connect(options), newKeyAnswer, "PUT", `/apikeys/${qualified(name)}`, body),
-        ({ key }) => [key],
-      );
-    });
+    .action(showing(create, keyAlone));
 
   addList(keys, KEYS, "list [org]", "list the keys of one organisation, or of all");
   addGet(keys, KEYS, "get <org/name>", "show a key, without its secret");
@@ -96,9 +98,7 @@ export function addApiKeyCommands(program: Command): void {
   )
     .option("--no-deny", "remove every deny entry")
     .option("--comment <text>", "what the key is for")
-    .action(async (name: string, options: UpdateOptions) => {
-      await show(options, () => update(name, options), record);
-    });
+    .action(showing(update, record));
 
   remote(keys, "rotate <org/name>", "print a new secret for a key, this once; its tokens and pairs carry on")
     .option(
@@ -111,7 +111,7 @@ export function addApiKeyCommands(program: Command): void {
       await show(
         options,
         async () => ask(await connect(options), newKeyAnswer, "POST", path, { overlap: options.overlap }),
-        ({ key }) => [key],
+        keyAlone,
       );
     });
 

@@ -19,7 +19,7 @@ import {
 import { noteIfCut } from "../cut-lifetime.js";
 import { askFor } from "../input.js";
 import { type NarrowingOptions, narrowingOf, qualified, withNarrowing } from "../options.js";
-import { show, table } from "../output.js";
+import { show, showing, table } from "../output.js";
 import { hasStatus, isStoreless } from "../refusals.js";
 import { loginCommand, shellWord } from "../saved/advice.js";
 import {
@@ -224,24 +224,16 @@ export function addAuthCommands(program: Command): void {
   auth
     .command("switch [server]")
     .description("make another saved server the current one, by its URL or host")
-    .action(async (server: string | undefined, options: ConnectionOptions) => {
-      await show(
-        options,
-        () => switchTo(server),
-        ({ url, subject }) => [`now using ${url} as ${subject}`],
-      );
-    });
+    .action(showing(switchTo, ({ url, subject }) => [`now using ${url} as ${subject}`]));
 
   withServer(auth.command("logout"))
     .description("revoke the saved token and its descendants, and forget it")
     .option("--no-revoke", "only forget it")
-    .action(async (options: ConnectionOptions & { revoke: boolean }) => {
-      await show(
-        options,
-        () => logOut(options),
-        ({ url, revoked }) => [`${revoked ? "revoked and forgot" : "forgot"} the token for ${url}`],
-      );
-    });
+    .action(
+      showing(logOut, ({ url, revoked }) => [
+        `${revoked ? "revoked and forgot" : "forgot"} the token for ${url}`,
+      ]),
+    );
 
   for (const command of auth.commands) command.option("--json", "print JSON");
 }

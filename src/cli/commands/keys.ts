@@ -1,7 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import type { Command } from "commander";
 import type { Flags } from "../../runtime/node/settings/configuration.js";
-
 import { newKeyText, rotateKey } from "../../runtime/node/settings/key-rotation.js";
 import { SETTING_NAMES } from "../../settings/definitions.js";
 import { readKey } from "../../settings/key-material.js";
@@ -27,7 +26,7 @@ async function newRsaKeyText(): Promise<string> {
 async function showKey<Key>(
   options: OutputOptions,
   make: () => Promise<Key>,
-  forPeople: (key: Key) => Lines | undefined,
+  forPeople?: (key: Key) => Lines,
 ): Promise<void> {
   if (options.output !== undefined && existsSync(options.output)) {
     throw invalid(`${options.output} exists, and replacing a key would lose all that it protects`);
@@ -51,13 +50,7 @@ export function addKeyCommands(program: Command): void {
 
   withOutput(withSettings(keys.command("export"), KEY_SETTINGS))
     .description("print the content key as a JWK; whoever has it can open and issue tokens")
-    .action((options: Flags & OutputOptions) =>
-      showKey(
-        options,
-        () => exportKey(options),
-        () => undefined,
-      ),
-    );
+    .action((options: Flags & OutputOptions) => showKey(options, () => exportKey(options)));
 
   withSettings(keys.command("rotate"), KEY_SETTINGS)
     .description("replace secretKey, keeping the old key for opening tokens")

@@ -4,7 +4,7 @@ import type { Command } from "commander";
 import type * as z from "zod";
 import { allPages, ask, type ConnectionOptions, connect, order, remote } from "../connection.js";
 import { listPath, qualified } from "../options.js";
-import { record, report, rowOf, show, table } from "../output.js";
+import { record, reporting, rowOf, show, table } from "../output.js";
 
 type Named = Parameters<typeof rowOf>[0];
 
@@ -65,8 +65,8 @@ export const addGet: Adder = (parent, collection, usage, description) =>
   );
 
 export const addDelete: Adder = (parent, { path, deleted }, usage, description) =>
-  remote(parent, usage, description).action((name, options) =>
-    report(options, async () => {
+  remote(parent, usage, description).action(
+    reporting(async (name: string, options: ConnectionOptions) => {
       await order(options, "DELETE", `${path}/${qualified(name)}`);
       return deleted(name);
     }),

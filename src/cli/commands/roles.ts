@@ -10,7 +10,7 @@ import {
   withCrossing,
   withEntries,
 } from "../options.js";
-import { record, show } from "../output.js";
+import { record, showing } from "../output.js";
 import { addDelete, addGet, addList } from "./records.js";
 
 interface ChangeOptions extends ConnectionOptions, CrossingOptions {
@@ -62,11 +62,7 @@ export function addRoleCommands(program: Command): void {
   addList(roles, ROLES, "list <org>", "list an organisation's roles");
   addGet(roles, ROLES, "get <org/name>", "show a role");
 
-  withChanges(remote(roles, "create <org/name>", "create a role")).action(
-    async (role: string, options: ChangeOptions) => {
-      await show(options, () => create(role, options), record);
-    },
-  );
+  withChanges(remote(roles, "create <org/name>", "create a role")).action(showing(create, record));
 
   withChanges(
     remote(
@@ -76,9 +72,7 @@ export function addRoleCommands(program: Command): void {
     ),
   )
     .option("--no-deny", "remove every deny entry")
-    .action(async (role: string, options: ChangeOptions) => {
-      await show(options, () => update(role, options), record);
-    });
+    .action(showing(update, record));
 
   addDelete(roles, ROLES, "delete <org/name>", "delete a role that no user has");
 }

@@ -17,7 +17,7 @@ import { readWritten } from "../input.js";
 import { type JobChoice, jobCalls } from "../learn/job-calls.js";
 import { learn } from "../learn/learn.js";
 import { filled, wholeNumber, withOutput } from "../options.js";
-import { type Lines, type OutputOptions, show } from "../output.js";
+import { type Lines, type OutputOptions, show, showing } from "../output.js";
 import { PATH_SETTINGS, policyOf, withSettings } from "../setting-flags.js";
 
 const EXIT_CODES = { within: 0, beyond: 1, undecided: 2 };
@@ -150,11 +150,5 @@ export function addRuleCommands(program: Command): void {
       `use wildcards to keep within this many entries; default ${MAX_ENTRIES}`,
       wholeNumber,
     )
-    .action(async (file: string | undefined, options: LearnOptions) => {
-      await show(
-        options,
-        () => learnRule(file, options),
-        ({ accessRule }) => accessRule.allow,
-      );
-    });
+    .action(showing(learnRule, ({ accessRule }) => accessRule.allow));
 }

@@ -10,7 +10,7 @@ import { assertLongEnough } from "../../support/password-strength.js";
 import { validate } from "../../support/schema.js";
 import { readNewPassword } from "../input.js";
 import { qualified, withOutput } from "../options.js";
-import { type OutputOptions, record, show } from "../output.js";
+import { type Lines, type OutputOptions, record, show, showing } from "../output.js";
 import { configurationOf, withSettings } from "../setting-flags.js";
 
 type LocalOptions = Flags & OutputOptions;
@@ -41,6 +41,26 @@ async function newPassword(flags: Flags): Promise<string> {
 
 function maintenance(): Promise<typeof import("../../runtime/node/store/maintenance.js")> {
   return import("../../runtime/node/store/maintenance.js");
+}
+
+async function backUp(file: string, flags: Flags): Promise<{ file: string }> {
+  await (await maintenance()).backUp((await configurationOf(flags)).load(), file);
+  return { file };
+}
+
+type Restored = { file: string; replaced: string | null; next: string[] };
+
+async function restore(file: string, flags: Flags): Promise<Restored> {
+  const replaced = await (await maintenance()).restore((await configurationOf(flags)).load(), file);
+  return { file, replaced: replaced ?? null, next: AFTER_RESTORE };
+}
+
+function describeRestore({ file, replaced, next }: Restored): Lines {
+  return [
+    `restored ${file}${replaced ? `; the store that it replaced is kept as ${replaced}` : ""}`,
+    "Every change since the backup is undone, so:",
+    ...next.map((step) => `- ${step}`),
+  ];
 }
 
 export function addServerCommands(program: Command): void {
@@ -84,32 +104,14 @@ export function addServerCommands(program: Command): void {
 
   const store = program.command("store").description("back up, restore or move the store");
   onStore(store, "backup <file>", "write a snapshot of a SQLite store; safe while serving").action(
-    async (file: string, options: LocalOptions) => {
-      const backUp = async (): Promise<object> => {
-        await (await maintenance()).backUp((await configurationOf(options)).load(), file);
-        return { file };
-      };
-      await show(options, backUp, () => [`wrote ${file}; secretKey and storageKey are not in it`]);
-    },
+    showing(backUp, ({ file }) => [`wrote ${file}; secretKey and storageKey are not in it`]),
   );
   onStore(store, "restore <file>", "replace a SQLite store with a backup; stop Taper first").action(
-    async (file: string, options: LocalOptions) => {
-      const restore = async (): Promise<{ file: string; replaced: string | null; next: string[] }> => {
-        const replaced = await (await maintenance()).restore((await configurationOf(options)).load(), file);
-        return { file, replaced: replaced ?? null, next: AFTER_RESTORE };
-      };
-      await show(options, restore, ({ replaced, next }) => [
-        `restored ${file}${replaced ? `; the store that it replaced is kept as ${replaced}` : ""}`,
-        "Every change since the backup is undone, so:",
-        ...next.map((step) => `- ${step}`),
-      ]);
-    },
+    showing(restore, describeRestore),
   );
   store
     .command("copy <from> <to>")
     .option("--json", "print JSON")
     .description("copy a SQLite store into an empty PostgreSQL database; stop Taper first")
-    .action(async (from: string, to: string, options: OutputOptions) => {
-      await show(options, async () => (await maintenance()).copyStore(from, to), record);
-    });
+    .action(showing(async (from: string, to: string) => (await maintenance()).copyStore(from, to), record));
 }

@@ -7,7 +7,7 @@ import { anonymous, type ConnectionOptions, connect, remote } from "../connectio
 import { noteIfCut } from "../cut-lifetime.js";
 import { readToken } from "../input.js";
 import { type NarrowingOptions, narrowingOf, withNarrowing } from "../options.js";
-import { type Lines, record, show } from "../output.js";
+import { type Lines, record, show, showing } from "../output.js";
 
 /** A lone token is printed bare, for `$(...)`. A pair is two secrets, so it is printed as JSON. */
 export function tokenOrPair({ token, refreshToken }: Issued): Lines | undefined {
@@ -47,7 +47,7 @@ export function addSessionCommands(program: Command): void {
     );
   });
 
-  remote(program, "whoami", "describe the caller").action(async (options: ConnectionOptions) => {
-    await show(options, async () => (await connect(options)).whoami(), record);
-  });
+  remote(program, "whoami", "describe the caller").action(
+    showing(async (options: ConnectionOptions) => (await connect(options)).whoami(), record),
+  );
 }

@@ -7,7 +7,7 @@ import { explain } from "../../support/errors.js";
 import { printable } from "../../support/text.js";
 import { type ConnectionOptions, connect, remote, withConnection } from "../connection.js";
 import { filled, organization, withOutput } from "../options.js";
-import { type OutputOptions, print, show } from "../output.js";
+import { print, show, showing } from "../output.js";
 import type { Step } from "../setup/apply.js";
 import type { Plan } from "../setup/plan.js";
 
@@ -88,12 +88,5 @@ export function addSetupCommands(program: Command): void {
 
   withOutput(program.command("schema"))
     .description("print the JSON Schema of a set-up file, for editors")
-    .action(async (options: OutputOptions) => {
-      const { setupJsonSchema } = await import("../setup/schema.js");
-      await show(
-        options,
-        async () => setupJsonSchema(),
-        () => undefined,
-      );
-    });
+    .action(showing(async () => (await import("../setup/schema.js")).setupJsonSchema()));
 }

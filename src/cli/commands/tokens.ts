@@ -19,7 +19,7 @@ import {
 } from "../connection.js";
 import { readToken } from "../input.js";
 import { filled, organization, qualified } from "../options.js";
-import { report, show, table } from "../output.js";
+import { type Lines, reporting, show, showing, table } from "../output.js";
 import { hasStatus } from "../refusals.js";
 import { tokenOrPair } from "./session.js";
 
@@ -146,7 +146,9 @@ async function revoke(
   return "revoked the given token";
 }
 
-async function purge(options: PurgeOptions): Promise<z.output<typeof purgeAnswer>> {
+type Purged = z.output<typeof purgeAnswer>;
+
+async function purge(options: PurgeOptions): Promise<Purged> {
   const { mode, from, to, dryRun } = options;
   const client = await connect({ timeout: PURGE_TIMEOUT, ...options });
   const answer = await ask(client, purgeAnswer, "POST", "/system/purge", { mode, from, to, dryRun });
@@ -157,6 +159,10 @@ async function purge(options: PurgeOptions): Promise<z.output<typeof purgeAnswer
       "a purge takes pairs only; to end every token, run: taper token revoke --everything (or --organization ORG)",
     );
   return answer;
+}
+
+function describePurge({ count, dryRun }: Purged): Lines {
+  return [`${dryRun ? "would remove" : "removed"} ${count} ${count === 1 ? "pair" : "pairs"}`];
 }
 
 export function addTokenCommands(program: Command): void {
@@ -186,24 +192,14 @@ export function addTokenCommands(program: Command): void {
         .conflicts("all"),
     )
     .addOption(new Option("--everything", "revoke every token there is").conflicts(["all", "organization"]))
-    .action((target: string | undefined, id: string | undefined, options: RevokeOptions) =>
-      report(options, () => revoke(target, id, options)),
-    );
+    .action(reporting(revoke));
 
   remote(tokens, "purge", "remove pairs, revoking those still alive")
     .option("--mode <mode>", "refresh (default), access, created or all; each takes pairs only")
     .option("--from <time>", "start of the range; UTC unless it has a zone")
     .option("--to <time>", "end of the range")
     .option("--dry-run", "only count")
-    .action(async (options: PurgeOptions) => {
-      await show(
-        options,
-        () => purge(options),
-        ({ count, dryRun }) => [
-          `${dryRun ? "would remove" : "removed"} ${count} ${count === 1 ? "pair" : "pairs"}`,
-        ],
-      );
-    });
+    .action(showing(purge, describePurge));
 
   remote(
     tokens,

@@ -15,7 +15,7 @@ import {
   withCrossing,
   withRule,
 } from "../options.js";
-import { record, rowOf, show, table } from "../output.js";
+import { record, rowOf, show, showing, table } from "../output.js";
 import { addDelete, addGet } from "./records.js";
 
 interface ChangeOptions extends ConnectionOptions, RuleOptions, CrossingOptions {
@@ -150,9 +150,7 @@ export function addUserCommands(program: Command): void {
     .option("--no-group", "remove the user from every group")
     .option("--no-allowed-ip", "let the user come from any address")
     .option("--no-audience", "let the user's credentials work at any service")
-    .action(async (user: string, options: UpdateOptions) => {
-      await show(options, () => update(user, options), record);
-    });
+    .action(showing(update, record));
 
   addDelete(users, USERS, "delete <org/user>", "delete a user and revoke their tokens");
 }
