@@ -16,6 +16,8 @@ export type Lines = readonly string[];
 /** Lines of text, and tables that are laid out once it is known where they go. */
 export type Output = readonly (string | Grid)[];
 
+const BATCH_LENGTH = 64 * 1024;
+
 function cell(value: unknown): string {
   const text = Array.isArray(value) ? value.join(", ") : String(value ?? "");
   return printable(text) || EMPTY_CELL;
@@ -51,6 +53,18 @@ export function print(text: string): Promise<boolean> {
       error && !hasCode(error, "EPIPE") ? reject(error) : resolve(!error),
     );
   });
+}
+
+/** Prints any number of lines, made safe for a terminal. False once the reader has gone. */
+export async function printLines(lines: Iterable<string>): Promise<boolean> {
+  let batch = "";
+  for (const line of lines) {
+    batch += `${printable(line)}\n`;
+    if (batch.length < BATCH_LENGTH) continue;
+    if (!(await print(batch))) return false;
+    batch = "";
+  }
+  return print(batch);
 }
 
 async function terminalLayout(): Promise<(grid: Grid) => Lines> {

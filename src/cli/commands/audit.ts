@@ -1,20 +1,18 @@
 import type { Command } from "commander";
 import { notice } from "../../runtime/node/observing/log.js";
 import { invalid } from "../../support/errors.js";
-import { printable, quote } from "../../support/text.js";
+import { quote } from "../../support/text.js";
 import { type Call, Calls } from "../audit/calls.js";
 import { Families, type Member } from "../audit/families.js";
 import { readLog } from "../audit/read.js";
 import { filled } from "../options.js";
-import { print } from "../output.js";
+import { printLines } from "../output.js";
 
 interface TreeOptions {
   readonly from?: string;
   readonly calls?: boolean;
   readonly json?: boolean;
 }
-
-const BATCH_LENGTH = 64 * 1024;
 
 function describeMember({ id, kind, subject, label, parentId, depth, state, expiresAtTime }: Member): string {
   const fate = {
@@ -63,17 +61,6 @@ function* jsonLines(members: readonly Member[], calls: Calls | undefined): Gener
     yield JSON.stringify({ ...member, calls: calls?.of(member.id) });
 }
 
-async function printAll(lines: Iterable<string>): Promise<void> {
-  let batch = "";
-  for (const line of lines) {
-    batch += `${printable(line)}\n`;
-    if (batch.length < BATCH_LENGTH) continue;
-    if (!(await print(batch))) return;
-    batch = "";
-  }
-  await print(batch);
-}
-
 async function tree(file: string | undefined, { from, json, calls: showCalls }: TreeOptions): Promise<void> {
   const families = new Families();
   const calls = showCalls ? new Calls() : undefined;
@@ -84,9 +71,9 @@ async function tree(file: string | undefined, { from, json, calls: showCalls }: 
     families.takeCaller(line);
   });
   const members = [...families.members(Date.now(), from?.trim())];
-  if (members.length > 0) return printAll(json ? jsonLines(members, calls) : drawing(members, calls));
-  if (from !== undefined) throw invalid(`${name} has no token or pair with the id ${quote(from)}`);
-  notice(`${name} tells of no issued token${showCalls ? "" : "; for a log of requests, add --calls"}`);
+  if (members.length > 0) await printLines(json ? jsonLines(members, calls) : drawing(members, calls));
+  else if (from !== undefined) throw invalid(`${name} has no token or pair with the id ${quote(from)}`);
+  else notice(`${name} tells of no issued token${showCalls ? "" : "; for a log of requests, add --calls"}`);
 }
 
 export function addAuditCommands(program: Command): void {

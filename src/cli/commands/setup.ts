@@ -4,10 +4,9 @@ import type { Command } from "commander";
 import type { TaperClient } from "../../client/index.js";
 import { notice } from "../../runtime/node/observing/log.js";
 import { explain } from "../../support/errors.js";
-import { printable } from "../../support/text.js";
 import { type ConnectionOptions, connect, remote, withConnection } from "../connection.js";
 import { filled, organization, withOutput } from "../options.js";
-import { print, show, showing } from "../output.js";
+import { print, printLines, show, showing } from "../output.js";
 import type { Step } from "../setup/apply.js";
 import type { Plan } from "../setup/plan.js";
 
@@ -50,7 +49,7 @@ async function apply(file: string, options: SetupOptions): Promise<void> {
     for await (const step of applyPlan(client, plan, options.secretsTo)) {
       steps.push(step);
       // With nobody reading, further secrets would be lost.
-      if (!options.json && !(await print(`${printable(describeStep(step))}\n`)))
+      if (!options.json && !(await printLines([describeStep(step)])))
         throw new Error("the output was closed");
     }
   } finally {
@@ -58,7 +57,7 @@ async function apply(file: string, options: SetupOptions): Promise<void> {
     if (options.json) await print(`${JSON.stringify({ steps, kept: plan.kept }, null, 2)}\n`);
   }
   const closing = [...describeKept(plan.kept), ...(steps.length === 0 ? ["No changes."] : [])];
-  if (!options.json) await print(closing.map((line) => `${printable(line)}\n`).join(""));
+  if (!options.json) await printLines(closing);
 }
 
 export function addSetupCommands(program: Command): void {

@@ -1,7 +1,7 @@
 // Completion scripts, written from the command tree. They hold all that they need, so a Tab starts no process.
 
 import { Argument, type Command } from "commander";
-import { show } from "../output.js";
+import { printLines } from "../output.js";
 import { commandsOf, fullName } from "./tree.js";
 
 interface Word {
@@ -146,7 +146,7 @@ export function addCompletionCommand(program: Command): void {
     .description("print a script that completes commands and flags")
     .addArgument(new Argument("<shell>").choices(Object.keys(SHELLS)))
     .action(async (shell: keyof typeof SHELLS) => {
-      const write = async (): Promise<string> => SHELLS[shell](commandsOf(program).map(placeOf));
-      await show({}, write, (script) => script.split("\n"));
+      const script = SHELLS[shell](commandsOf(program).map(placeOf));
+      await printLines(script.split("\n"));
     });
 }
