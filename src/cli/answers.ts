@@ -2,21 +2,33 @@
 
 import * as z from "zod";
 
-const texts = z.array(z.string());
-const named = z.object({ organization: z.string(), name: z.string() });
-const serviceToken = z.object({ tokenReference: z.string(), expiresAt: z.string() });
+export const texts = z.array(z.string());
+export const ruleAnswer = z.object({ allow: texts, deny: texts });
+export const namedAnswer = z.object({ organization: z.string(), name: z.string() });
 
-const ruled = named.extend({ accessRule: z.object({ allow: texts, deny: texts }) });
+export const roleAnswer = namedAnswer.extend({
+  accessRule: ruleAnswer,
+  comment: z.string().optional(),
+  resourceVersion: z.string(),
+});
+export const userAnswer = namedAnswer.extend({
+  accessRule: ruleAnswer,
+  manage: z.boolean().optional(),
+  resourceVersion: z.string(),
+});
 
-export const userAnswer = ruled.extend({ manage: z.boolean().optional(), resourceVersion: z.string() });
-export const roleAnswer = ruled.extend({ comment: z.string().optional(), resourceVersion: z.string() });
-
-export const keyAnswer = named.extend({ manage: z.boolean().optional() });
+export const keyAnswer = namedAnswer.extend({ manage: z.boolean().optional() });
 export const versionedKeyAnswer = keyAnswer.extend({
-  accessRule: ruled.shape.accessRule.optional(),
+  accessRule: ruleAnswer.optional(),
   resourceVersion: z.string(),
 });
 export const newKeyAnswer = keyAnswer.extend({ key: z.string().min(1) });
+
+export const workloadAnswer = namedAnswer.extend({
+  provider: z.string(),
+  claims: z.record(z.string(), z.unknown()),
+  warnings: texts.optional(),
+});
 
 export const pairAnswer = z.object({ id: z.string(), user: z.string() });
 export const pairCountAnswer = z.object({ user: z.string(), count: z.int() });
@@ -26,10 +38,3 @@ export const purgeAnswer = z.object({
   from: z.string().nullish(),
   to: z.string().nullish(),
 });
-
-export const serviceTokensAnswer = z.object({ entries: z.array(serviceToken), count: z.int() });
-export const generatedAnswer = z.object({
-  entries: z.array(serviceToken.extend({ token: z.string().min(1) })),
-  rejected: z.array(z.object({ index: z.int(), reason: z.string() })),
-});
-export const providerKeyAnswer = z.object({ entries: z.tuple([z.object({ systemName: z.string() })]) });

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
+import * as z from "zod";
 import { notice } from "../../runtime/node/observing/log.js";
 import { quote } from "../../support/text.js";
-import { generatedAnswer, providerKeyAnswer, serviceTokensAnswer } from "../answers.js";
 import { ask, type ConnectionOptions, connect, remote } from "../connection.js";
 import { readSecret, readWritten } from "../input.js";
 import { collect, filled, wholeNumber } from "../options.js";
@@ -19,6 +19,14 @@ const LISTED = {
   LEFT: "usageLeft",
   EXPIRES: "expiresAt",
 };
+
+const serviceToken = z.object({ tokenReference: z.string(), expiresAt: z.string() });
+const serviceTokensAnswer = z.object({ entries: z.array(serviceToken), count: z.int() });
+const generatedAnswer = z.object({
+  entries: z.array(serviceToken.extend({ token: z.string().min(1) })),
+  rejected: z.array(z.object({ index: z.int(), reason: z.string() })),
+});
+const providerKeyAnswer = z.object({ entries: z.tuple([z.object({ systemName: z.string() })]) });
 
 interface GenerateOptions extends ConnectionOptions {
   readonly file?: string;

@@ -1,9 +1,10 @@
 import { type Command, InvalidArgumentError } from "commander";
-import * as z from "zod";
+import type * as z from "zod";
 import { notice } from "../../runtime/node/observing/log.js";
 import { invalid, withErrorPrefix } from "../../support/errors.js";
 import { parseJson } from "../../support/json.js";
 import { quote } from "../../support/text.js";
+import { ruleAnswer, workloadAnswer } from "../answers.js";
 import { ask, type ConnectionOptions, connect, remote } from "../connection.js";
 import { collect, emptied, filled, qualified, type RuleOptions, withRule } from "../options.js";
 import { hasStatus } from "../refusals.js";
@@ -24,18 +25,6 @@ interface CreateOptions extends ConnectionOptions, RuleOptions {
 /** The lists that `--no-…` empties. */
 type List = "deny" | "audience" | "allowedIp";
 type UpdateOptions = Partial<Omit<CreateOptions, List | "replace"> & Record<List, string[] | false>>;
-
-const workloadAnswer = z.object({
-  organization: z.string(),
-  name: z.string(),
-  provider: z.string(),
-  claims: z.record(z.string(), z.unknown()),
-  warnings: z.array(z.string()).optional(),
-});
-
-const ruledWorkloadAnswer = workloadAnswer.extend({
-  accessRule: z.object({ allow: z.array(z.string()), deny: z.array(z.string()) }),
-});
 
 type Workload = z.output<typeof workloadAnswer>;
 
@@ -131,7 +120,7 @@ async function update(name: string, options: UpdateOptions): Promise<Workload> {
   if (!allow && !deny && others.length + Object.keys(claims).length === 0)
     throw invalid("give a part to change, such as --allow, --claim or --lifetime");
   const client = await connect(options);
-  const current = await ask(client, ruledWorkloadAnswer, "GET", path);
+  const current = await ask(client, workloadAnswer.extend({ accessRule: ruleAnswer }), "GET", path);
   return ask(client, workloadAnswer, "PUT", path, {
     ...current,
     ...Object.fromEntries(others),

@@ -8,6 +8,7 @@ import { wantedClaimsSchema } from "../../access/workloads/definition.js";
 import type { TaperClient } from "../../client/index.js";
 import { notice } from "../../runtime/node/observing/log.js";
 import { TaperError } from "../../support/errors.js";
+import { namedAnswer, ruleAnswer, texts } from "../answers.js";
 import { allPages } from "../connection.js";
 import { listPath } from "../options.js";
 import { hasStatus } from "../refusals.js";
@@ -36,13 +37,11 @@ export interface StoredRecord extends Definition {
   readonly resourceVersion?: string | undefined;
 }
 
-const texts = z.array(z.string());
-
 export const recordAnswer: z.ZodType<StoredRecord> = z
   .object({
     provider: z.string(),
     claims: wantedClaimsSchema,
-    accessRule: z.object({ allow: texts, deny: texts }),
+    accessRule: ruleAnswer,
     roles: texts,
     groups: texts,
     audience: texts,
@@ -50,7 +49,7 @@ export const recordAnswer: z.ZodType<StoredRecord> = z
     manage: z.boolean(),
   })
   .partial()
-  .extend({ organization: z.string(), name: z.string() });
+  .extend(namedAnswer.shape);
 
 export const NO_ENTRIES: AccessRule = { allow: [], deny: [] };
 

@@ -7,6 +7,7 @@ import type { Issued, Narrowing, TaperClient } from "../../client/index.js";
 import { invalid } from "../../support/errors.js";
 import { validate } from "../../support/schema.js";
 import { quote } from "../../support/text.js";
+import { ask } from "../connection.js";
 import { filled } from "../options.js";
 import type { FlowOptions } from "./provider.js";
 
@@ -33,12 +34,7 @@ export async function signIn(
   const path = `/signin/${provider}`;
   // Loaded only here, so that other commands start fast.
   const { identityTokenFrom, instructionsSchema } = await import("./provider.js");
-  const instructions = await client.request(
-    "GET",
-    path,
-    undefined,
-    (answer) => instructionsSchema.safeParse(answer).success,
-  );
+  const instructions = await ask(client, instructionsSchema, "GET", path);
   const identityToken = await identityTokenFrom(validate(instructionsSchema, instructions), options);
   return client.request("POST", path, { identityToken, ...asked }, issuedAsAsked(asked));
 }
