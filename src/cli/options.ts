@@ -25,11 +25,6 @@ function collectOrNone(value: string, earlier: string[] = []): string[] {
   return value === "" ? earlier : collect(value, earlier);
 }
 
-/** `--no-…` gives `false`, which stands for an empty list. */
-export function emptied(list: string[] | false | undefined): string[] | undefined {
-  return list === false ? [] : list;
-}
-
 export function wholeNumber(value: string): number {
   if (!/^\d+$/.test(value)) throw new InvalidArgumentError("It must be a whole number.");
   return Number(value);

@@ -29,15 +29,6 @@ export function table(rows: readonly object[], columns: Readonly<Record<string, 
   return [{ headings: Object.keys(columns), rows: cells }];
 }
 
-/** A user or key as a row of a table. A list of several organisations has whole names. */
-export function rowOf(
-  item: { organization: string; name: string; manage?: boolean | undefined; accessRule?: object | undefined },
-  org: string | undefined,
-): object {
-  const name = org === undefined ? `${item.organization}/${item.name}` : item.name;
-  return { ...item, ...item.accessRule, name, manage: item.manage === false ? "no" : "yes" };
-}
-
 /** A line for each field, with a rule's two lists among them. */
 export function record(value: object): Output {
   const fields = Object.entries(value).flatMap(([name, field]) =>

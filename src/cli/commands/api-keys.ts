@@ -1,11 +1,9 @@
 import type { Command } from "commander";
-import { invalid } from "../../support/errors.js";
 import { keyAnswer, newKeyAnswer, versionedKeyAnswer } from "../answers.js";
 import { ask, type ConnectionOptions, connect, remote } from "../connection.js";
 import {
   collect,
   type ExpiryOptions,
-  emptied,
   filled,
   qualified,
   type RuleOptions,
@@ -15,6 +13,7 @@ import {
 } from "../options.js";
 import { type Lines, record, show, showing } from "../output.js";
 import { addDelete, addGet, addList } from "./records.js";
+import { assertChangesRuleOrComment, changesRule, NO_DENY, type RuleUpdate, updatedRule } from "./updates.js";
 
 interface CreateOptions extends ConnectionOptions, RuleOptions, ExpiryOptions {
   readonly comment?: string;
@@ -22,32 +21,28 @@ interface CreateOptions extends ConnectionOptions, RuleOptions, ExpiryOptions {
   readonly group?: string[];
 }
 
-const COLUMNS = {
-  NAME: "name",
-  CREATED: "createdAt",
-  BY: "createdBy",
-  ADDRESSES: "allowedIps",
-  GROUPS: "groups",
-  COMMENT: "comment",
-  EXPIRES: "expiresAtTime",
-  AUDIENCE: "audience",
-  MANAGE: "manage",
-  ALLOW: "allow",
-  DENY: "deny",
-};
+interface UpdateOptions extends ConnectionOptions, RuleUpdate {
+  readonly comment?: string;
+}
 
 const KEYS = {
   path: "/apikeys",
   deleted: (name: string) => `deleted the API key ${name}, and revoked its tokens`,
   answer: keyAnswer,
-  columns: COLUMNS,
+  columns: {
+    NAME: "name",
+    CREATED: "createdAt",
+    BY: "createdBy",
+    ADDRESSES: "allowedIps",
+    GROUPS: "groups",
+    COMMENT: "comment",
+    EXPIRES: "expiresAtTime",
+    AUDIENCE: "audience",
+    MANAGE: "manage",
+    ALLOW: "allow",
+    DENY: "deny",
+  },
 };
-
-interface UpdateOptions extends ConnectionOptions {
-  readonly allow?: string[];
-  readonly deny?: string[] | false;
-  readonly comment?: string;
-}
 
 /** Printed bare, for `$(...)`. */
 function keyAlone({ key }: { key: string }): Lines {
@@ -69,14 +64,14 @@ async function create(name: string, options: CreateOptions): Promise<{ key: stri
 }
 
 async function update(name: string, options: UpdateOptions): Promise<object> {
-  const { allow, comment } = options;
-  const deny = emptied(options.deny);
-  if (!allow && !deny && comment === undefined) throw invalid("give --allow, --deny, --no-deny or --comment");
+  assertChangesRuleOrComment(options);
   const [path, client] = [`/apikeys/${qualified(name)}`, await connect(options)];
   const { accessRule, resourceVersion } = await ask(client, versionedKeyAnswer, "GET", path);
-  const rule = { allow: allow ?? accessRule?.allow, deny: deny ?? accessRule?.deny };
-  const body = { accessRule: allow || deny ? rule : undefined, comment, resourceVersion };
-  return ask(client, keyAnswer, "PUT", path, body);
+  return ask(client, keyAnswer, "PUT", path, {
+    accessRule: changesRule(options) ? updatedRule(accessRule, options) : undefined,
+    comment: options.comment,
+    resourceVersion,
+  });
 }
 
 export function addApiKeyCommands(program: Command): void {
@@ -96,7 +91,7 @@ export function addApiKeyCommands(program: Command): void {
   withEntries(
     remote(keys, "update <org/name>", "change a key's rule, which revokes its tokens; the secret stays"),
   )
-    .option("--no-deny", "remove every deny entry")
+    .option(...NO_DENY)
     .option("--comment <text>", "what the key is for")
     .action(showing(update, record));
 

@@ -1,12 +1,17 @@
-// The commands that users, roles, API keys and workloads have in common.
+// What the commands for users, roles, API keys and workloads have in common.
 
 import type { Command } from "commander";
 import type * as z from "zod";
+import { type QualifiedName, subjectOf } from "../../access/names.js";
+import type { AccessRule } from "../../access/rule.js";
 import { allPages, ask, type ConnectionOptions, connect, order, remote } from "../connection.js";
 import { listPath, qualified } from "../options.js";
-import { record, reporting, rowOf, show, table } from "../output.js";
+import { record, reporting, show, table } from "../output.js";
 
-type Named = Parameters<typeof rowOf>[0];
+interface Named extends QualifiedName {
+  readonly manage?: boolean | undefined;
+  readonly accessRule?: AccessRule | undefined;
+}
 
 export interface Collection<Item extends Named> {
   /** Such as `/users`. */
@@ -20,6 +25,12 @@ export interface Collection<Item extends Named> {
   printed?(item: Item): Named;
   /** Called for each record once it has been shown. */
   afterShowing?(item: Item): void;
+}
+
+/** A record as a row of a table. A list of several organisations has whole names. */
+export function rowOf(item: Named, org: string | undefined): object {
+  const name = org === undefined ? subjectOf(item) : item.name;
+  return { ...item, ...item.accessRule, name, manage: item.manage === false ? "no" : "yes" };
 }
 
 /** Shows the record that `fetch` gives. */

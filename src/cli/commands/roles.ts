@@ -1,31 +1,20 @@
 import type { Command } from "commander";
-import { invalid } from "../../support/errors.js";
 import { roleAnswer } from "../answers.js";
 import { ask, type ConnectionOptions, connect, remote } from "../connection.js";
-import {
-  type CrossingOptions,
-  crossingQuery,
-  emptied,
-  qualified,
-  withCrossing,
-  withEntries,
-} from "../options.js";
+import { type CrossingOptions, crossingQuery, qualified, withCrossing, withEntries } from "../options.js";
 import { record, showing } from "../output.js";
 import { addDelete, addGet, addList } from "./records.js";
+import { assertChangesRuleOrComment, NO_DENY, type RuleUpdate, updatedRule } from "./updates.js";
 
-interface ChangeOptions extends ConnectionOptions, CrossingOptions {
-  readonly allow?: string[];
-  readonly deny?: string[] | false;
+interface ChangeOptions extends ConnectionOptions, CrossingOptions, RuleUpdate {
   readonly comment?: string;
 }
-
-const COLUMNS = { NAME: "name", ALLOW: "allow", DENY: "deny", COMMENT: "comment" };
 
 const ROLES = {
   path: "/roles",
   deleted: (name: string) => `deleted the role ${name}`,
   answer: roleAnswer,
-  columns: COLUMNS,
+  columns: { NAME: "name", ALLOW: "allow", DENY: "deny", COMMENT: "comment" },
 };
 
 function withChanges(command: Command): Command {
@@ -44,14 +33,12 @@ async function create(role: string, options: ChangeOptions): Promise<object> {
 }
 
 async function update(role: string, options: ChangeOptions): Promise<object> {
-  const { allow, comment } = options;
-  const deny = emptied(options.deny);
-  if (!allow && !deny && comment === undefined) throw invalid("give --allow, --deny, --no-deny or --comment");
+  assertChangesRuleOrComment(options);
   const [path, client] = [`/roles/${qualified(role)}`, await connect(options)];
   const current = await ask(client, roleAnswer, "GET", path);
   return ask(client, roleAnswer, "PUT", path + crossingQuery(options), {
-    accessRule: { allow: allow ?? current.accessRule.allow, deny: deny ?? current.accessRule.deny },
-    comment: comment ?? current.comment,
+    accessRule: updatedRule(current.accessRule, options),
+    comment: options.comment ?? current.comment,
     resourceVersion: current.resourceVersion,
   });
 }
@@ -71,7 +58,7 @@ export function addRoleCommands(program: Command): void {
       "replace the given parts of a role, which revokes its members' tokens",
     ),
   )
-    .option("--no-deny", "remove every deny entry")
+    .option(...NO_DENY)
     .action(showing(update, record));
 
   addDelete(roles, ROLES, "delete <org/name>", "delete a role that no user has");

@@ -8,15 +8,15 @@ import {
   type CrossingOptions,
   collect,
   crossingQuery,
-  emptied,
   listPath,
   qualified,
   type RuleOptions,
   withCrossing,
   withRule,
 } from "../options.js";
-import { record, rowOf, show, showing, table } from "../output.js";
-import { addDelete, addGet } from "./records.js";
+import { record, show, showing, table } from "../output.js";
+import { addDelete, addGet, rowOf } from "./records.js";
+import { changesRule, type Emptiable, emptied, NO_DENY, updatedRule } from "./updates.js";
 
 interface ChangeOptions extends ConnectionOptions, RuleOptions, CrossingOptions {
   readonly role?: string[];
@@ -25,25 +25,21 @@ interface ChangeOptions extends ConnectionOptions, RuleOptions, CrossingOptions 
   readonly password?: boolean;
 }
 
-/** The lists that `--no-…` empties. */
-type List = "deny" | "group" | "role" | "audience" | "allowedIp";
-type UpdateOptions = Omit<ChangeOptions, List> & Partial<Record<List, string[] | false>>;
-
-const COLUMNS = {
-  NAME: "name",
-  ROLES: "roles",
-  GROUPS: "groups",
-  MANAGE: "manage",
-  AUDIENCE: "audience",
-  ALLOW: "allow",
-  DENY: "deny",
-};
+type UpdateOptions = Emptiable<ChangeOptions, "deny" | "group" | "role" | "audience" | "allowedIp">;
 
 const USERS = {
   path: "/users",
   deleted: (name: string) => `deleted the user ${name}, and revoked their tokens`,
   answer: userAnswer,
-  columns: COLUMNS,
+  columns: {
+    NAME: "name",
+    ROLES: "roles",
+    GROUPS: "groups",
+    MANAGE: "manage",
+    AUDIENCE: "audience",
+    ALLOW: "allow",
+    DENY: "deny",
+  },
 };
 
 function withChanges(command: Command): Command {
@@ -62,16 +58,14 @@ function changePath(user: string, options: CrossingOptions): string {
 }
 
 async function update(user: string, options: UpdateOptions): Promise<object> {
-  const { allow, manage } = options;
-  const deny = emptied(options.deny);
   const others = {
     groups: emptied(options.group),
     roles: emptied(options.role),
     audience: emptied(options.audience),
     allowedIps: emptied(options.allowedIp),
-    manage,
+    manage: options.manage,
   };
-  const keepsRecord = [allow, deny, ...Object.values(others)].every((part) => part === undefined);
+  const keepsRecord = !changesRule(options) && Object.values(others).every((part) => part === undefined);
   if (keepsRecord && !options.password)
     throw invalid(
       "give --allow, --deny, --role, --group, --audience, --allowed-ip, --password, --manage or --no-manage",
@@ -85,7 +79,7 @@ async function update(user: string, options: UpdateOptions): Promise<object> {
   return ask(client, userAnswer, "PUT", path, {
     ...others,
     password,
-    accessRule: { allow: allow ?? accessRule.allow, deny: deny ?? accessRule.deny },
+    accessRule: updatedRule(accessRule, options),
     resourceVersion,
   });
 }
@@ -99,7 +93,7 @@ async function showExpanded(org: string | undefined, options: ConnectionOptions)
     ({ items }) =>
       table(
         items.map((user) => rowOf({ ...user, accessRule: user.effectiveRule ?? user.accessRule }, org)),
-        COLUMNS,
+        USERS.columns,
       ),
   );
 }
@@ -145,7 +139,7 @@ export function addUserCommands(program: Command): void {
     remote(users, "update <org/user>", "replace the given parts of a user, which revokes their tokens"),
   )
     .option("--password", "set a new password, asked for or read from standard input")
-    .option("--no-deny", "remove every deny entry")
+    .option(...NO_DENY)
     .option("--no-role", "take every role from the user")
     .option("--no-group", "remove the user from every group")
     .option("--no-allowed-ip", "let the user come from any address")

@@ -6,9 +6,10 @@ import { parseJson } from "../../support/json.js";
 import { quote } from "../../support/text.js";
 import { ruleAnswer, workloadAnswer } from "../answers.js";
 import { ask, type ConnectionOptions, connect, remote } from "../connection.js";
-import { collect, emptied, filled, qualified, type RuleOptions, withRule } from "../options.js";
+import { collect, filled, qualified, type RuleOptions, withRule } from "../options.js";
 import { hasStatus } from "../refusals.js";
 import { addDelete, addGet, addList, showRecord } from "./records.js";
+import { changesRule, type Emptiable, emptied, NO_DENY, updatedRule } from "./updates.js";
 
 type Claim = readonly [name: string, text: string];
 
@@ -22,27 +23,23 @@ interface CreateOptions extends ConnectionOptions, RuleOptions {
   readonly replace?: boolean;
 }
 
-/** The lists that `--no-…` empties. */
-type List = "deny" | "audience" | "allowedIp";
-type UpdateOptions = Partial<Omit<CreateOptions, List | "replace"> & Record<List, string[] | false>>;
+type UpdateOptions = Emptiable<Partial<CreateOptions>, "deny" | "audience" | "allowedIp">;
 
 type Workload = z.output<typeof workloadAnswer>;
-
-const COLUMNS = {
-  NAME: "name",
-  PROVIDER: "provider",
-  LIFETIME: "lifetime",
-  CLAIMS: "claims",
-  COMMENT: "comment",
-  ALLOW: "allow",
-  DENY: "deny",
-};
 
 const WORKLOADS = {
   path: "/workloads",
   deleted: (name: string) => `deleted the workload ${name}, and revoked its tokens`,
   answer: workloadAnswer,
-  columns: COLUMNS,
+  columns: {
+    NAME: "name",
+    PROVIDER: "provider",
+    LIFETIME: "lifetime",
+    CLAIMS: "claims",
+    COMMENT: "comment",
+    ALLOW: "allow",
+    DENY: "deny",
+  },
   printed: withPrintedClaims,
   afterShowing: warnAbout,
 };
@@ -105,19 +102,16 @@ async function create(name: string, options: CreateOptions): Promise<Workload> {
 
 /** Claims that are not named stay, since dropping one would let more jobs in. */
 async function update(name: string, options: UpdateOptions): Promise<Workload> {
-  const { provider, allow, lifetime, comment } = options;
+  const { provider, lifetime, comment } = options;
   // An audience rules out managing, so a workload that gets one loses that.
   const manage = options.manage ?? (options.audience ? false : undefined);
   const [path, claims] = [`/workloads/${qualified(name)}`, claimsOf(options)];
-  const deny = emptied(options.deny);
-  const [audience, allowedIps] = [
-    options.audience === false ? null : options.audience,
-    emptied(options.allowedIp),
-  ];
+  const audience = options.audience === false ? null : options.audience;
+  const allowedIps = emptied(options.allowedIp);
   const others = Object.entries({ provider, lifetime, manage, comment, audience, allowedIps }).filter(
     ([, value]) => value !== undefined,
   );
-  if (!allow && !deny && others.length + Object.keys(claims).length === 0)
+  if (!changesRule(options) && others.length + Object.keys(claims).length === 0)
     throw invalid("give a part to change, such as --allow, --claim or --lifetime");
   const client = await connect(options);
   const current = await ask(client, workloadAnswer.extend({ accessRule: ruleAnswer }), "GET", path);
@@ -125,7 +119,7 @@ async function update(name: string, options: UpdateOptions): Promise<Workload> {
     ...current,
     ...Object.fromEntries(others),
     claims: { ...current.claims, ...claims },
-    accessRule: { allow: allow ?? current.accessRule.allow, deny: deny ?? current.accessRule.deny },
+    accessRule: updatedRule(current.accessRule, options),
   });
 }
 
@@ -166,7 +160,7 @@ export function addWorkloadCommands(program: Command): void {
     ),
   )
     .option(...provider)
-    .option("--no-deny", "remove every deny entry")
+    .option(...NO_DENY)
     .option("--no-allowed-ip", "let jobs come from any address")
     .option("--no-audience", "let its tokens work at any service")
     .action((name: string, options: UpdateOptions) =>
