@@ -5,7 +5,6 @@ import type { Command } from "commander";
 import * as z from "zod";
 import { noContent } from "../client/answers.js";
 import { type ClientOptions, TaperClient } from "../client/index.js";
-import type { Exchange } from "../client/wire.js";
 import { jobCredentials } from "../runtime/node/job-credentials.js";
 import { baseUrl } from "../settings/values.js";
 import { invalid, withErrorPrefix } from "../support/errors.js";
@@ -103,17 +102,13 @@ export function timeoutOf({ timeout }: ConnectionOptions): number | undefined {
   return timeout && Math.min(timeout, LONGEST_TIMEOUT) * 1000;
 }
 
-function exchangeOf(options: ConnectionOptions): Exchange {
-  return exchange({ caCert: caCertOf(options) });
-}
-
 /** A client that has no login, only the API key if there is one. */
 export function anonymous(options: ConnectionOptions, more: Partial<ClientOptions> = {}): TaperClient {
   return new TaperClient({
     url: urlOf(options),
     apiKey: process.env.TAPER_API_KEY || undefined,
     timeoutMs: timeoutOf(options),
-    exchange: more.exchange ?? exchangeOf(options),
+    exchange: more.exchange ?? exchange(caCertOf(options)),
     ...more,
   });
 }
@@ -132,7 +127,7 @@ export async function connect(options: ConnectionOptions): Promise<TaperClient> 
   if (TAPER_API_KEY) return anonymous(options);
   const saved = savedLoginOf(options);
   if (saved)
-    return anonymous(options, { token: saved.token, exchange: advising(exchangeOf(options), saved) });
+    return anonymous(options, { token: saved.token, exchange: advising(exchange(caCertOf(options)), saved) });
 
   const empty = options.user === undefined ? credentialVariable() : "--user";
   if (empty) throw invalid(`no credentials: ${empty} is set but empty`);

@@ -8,16 +8,19 @@ import { VERSION } from "../support/version.js";
 /** Many servers close a connection that has been idle for 5 s. Closing it sooner keeps a request from meeting that. */
 const IDLE_MS = 4000;
 
-type Outgoing = Omit<Call, "body"> & { readonly body?: string | Uint8Array | undefined };
+type Outgoing = Omit<Call, "body"> & { readonly body?: string | Uint8Array<ArrayBuffer> | undefined };
 
-interface Answer {
+interface Incoming {
   readonly status: number;
   /** By their names in lower case. */
   readonly headers: ReadonlyMap<string, string>;
   readonly body: Uint8Array<ArrayBuffer>;
 }
 
-function readWhole(incoming: IncomingMessage): Promise<Answer> {
+/** Sends one request, and follows no redirect. */
+export type Sender = (outgoing: Outgoing, signal?: AbortSignal) => Promise<Incoming>;
+
+function readWhole(incoming: IncomingMessage): Promise<Incoming> {
   const status = incoming.statusCode ?? 0;
   const headers = new Map(
     Object.entries(incoming.headersDistinct).map(([name, values = []]) => [name, values.join(", ")]),
@@ -31,8 +34,8 @@ function readWhole(incoming: IncomingMessage): Promise<Answer> {
   });
 }
 
-/** Follows no redirect. With `ca`, only those certificates are trusted. */
-export function directSender(ca?: string[]): (outgoing: Outgoing, signal?: AbortSignal) => Promise<Answer> {
+/** With `ca`, only those certificates are trusted. */
+export function directSender(ca?: string[]): Sender {
   // Not Node's global agents, which with NODE_USE_ENV_PROXY would send even a loopback request to the proxy.
   const agents: Record<string, Agent> = {};
   return ({ url, method, headers, body }, signal) => {

@@ -1,38 +1,28 @@
 // How the command line sends a request: through the environment's proxy, and trusting a private CA.
 
-import { type Exchange, exchangeByFetch } from "../client/wire.js";
+import type { Exchange } from "../client/wire.js";
+import type { Transport } from "../runtime/node/github-identity.js";
 import { dispatcherFor, readCertificates } from "../runtime/node/outbound.js";
 import { type ChosenProxy, proxyFor } from "../runtime/node/proxy-choice.js";
-import { directSender } from "./direct.js";
-
-export type Transport = (request: Request, init: RequestInit) => Promise<Response>;
+import { directSender, type Sender } from "./direct.js";
 
 const UNKNOWN_AUTHORITY =
   /^(UNABLE_TO_(GET_ISSUER|VERIFY_LEAF)|DEPTH_ZERO_SELF|SELF_SIGNED|CERT_(UNTRUSTED|SIGNATURE))/;
 
 /** undici is slow to load, so only a request that goes through a proxy loads it. */
-async function viaUndici(
-  request: Request,
-  { signal }: RequestInit,
-  ca: string[] | undefined,
-): Promise<Response> {
-  const undici = await import("undici");
-  const dispatcher = await dispatcherFor(new URL(request.url), { ca });
-  try {
-    const response = await undici.fetch(request.url, {
-      method: request.method,
-      headers: [...request.headers],
-      body: request.body && (await request.arrayBuffer()),
-      redirect: "manual",
-      signal,
-      dispatcher,
-    });
-    const body = response.body && (await response.arrayBuffer());
-    return new Response(body, { status: response.status, headers: [...response.headers] });
-  } finally {
-    // A tunnel that never opened would otherwise keep the process alive.
-    await dispatcher.destroy();
-  }
+function proxiedSender(ca?: string[]): Sender {
+  return async ({ url, ...init }, signal) => {
+    const undici = await import("undici");
+    const dispatcher = await dispatcherFor(new URL(url), { ca });
+    try {
+      const response = await undici.fetch(url, { ...init, redirect: "manual", signal, dispatcher });
+      const body = new Uint8Array(await response.arrayBuffer());
+      return { status: response.status, headers: new Map(response.headers), body };
+    } finally {
+      // A tunnel that never opened would otherwise keep the process alive.
+      await dispatcher.destroy();
+    }
+  };
 }
 
 function adviceOn(fault: unknown, proxy: ChosenProxy | undefined, caCert: string | undefined): string {
@@ -43,59 +33,44 @@ function adviceOn(fault: unknown, proxy: ChosenProxy | undefined, caCert: string
     : `; the CA in ${caCert} did not sign its certificate, so check --ca-cert or TAPER_CA_CERT`;
 }
 
-interface Trust {
-  /** The certificates in this file are then the only ones trusted. */
-  readonly caCert?: string | undefined;
+/** Goes through a proxy where the environment names one, and says what to check if sending fails. */
+function sender(caCert?: string): Sender {
+  const ca = caCert === undefined ? undefined : readCertificates(caCert);
+  const [direct, proxied] = [directSender(ca), proxiedSender(ca)];
+  return async (outgoing, signal) => {
+    const url = new URL(outgoing.url);
+    const proxy = proxyFor(url);
+    try {
+      return await (proxy ? proxied : direct)(outgoing, signal);
+    } catch (error) {
+      const cause = Object(error).cause ?? error;
+      throw new Error(`cannot reach ${url.origin}${adviceOn(cause, proxy, caCert)}`, { cause });
+    }
+  };
 }
 
-/** Sends by the way that the environment chooses for `url`, and says what to check if that fails. */
-async function reach<Answer>(
-  url: URL,
-  { caCert }: Trust,
-  ways: Record<"direct" | "proxied", () => Promise<Answer>>,
-): Promise<Answer> {
-  const proxy = proxyFor(url);
-  try {
-    return await (proxy ? ways.proxied() : ways.direct());
-  } catch (error) {
-    const cause = Object(error).cause ?? error;
-    throw new Error(`cannot reach ${url.origin}${adviceOn(cause, proxy, caCert)}`, { cause });
-  }
-}
-
-/** For the client's calls to Taper. */
-export function exchange(trust: Trust = {}): Exchange {
-  const ca = trust.caCert === undefined ? undefined : readCertificates(trust.caCert);
-  const send = directSender(ca);
-  const proxied = exchangeByFetch({ fetch: (request, init) => viaUndici(request, init, ca) });
-  return (call, signal) =>
-    reach(new URL(call.url), trust, {
-      proxied: () => proxied(call, signal),
-      async direct() {
-        const { status, headers, body } = await send(call, signal);
-        return {
-          status,
-          ok: status >= 200 && status < 300,
-          headers: { get: (name: string) => headers.get(name.toLowerCase()) ?? null },
-          text: new TextDecoder().decode(body),
-        };
-      },
-    });
+/** For the client's calls. With `caCert`, the certificates in that file are the only ones trusted. */
+export function exchange(caCert?: string): Exchange {
+  const send = sender(caCert);
+  return async (call, signal) => {
+    const { status, headers, body } = await send(call, signal);
+    return {
+      status,
+      ok: status >= 200 && status < 300,
+      headers: { get: (name: string) => headers.get(name.toLowerCase()) ?? null },
+      text: new TextDecoder().decode(body),
+    };
+  };
 }
 
 /** The same as a `fetch` that follows no redirect, for libraries that want one. */
-export function transport(trust: Trust = {}): Transport {
-  const ca = trust.caCert === undefined ? undefined : readCertificates(trust.caCert);
-  const send = directSender(ca);
-  return (request, init) =>
-    reach(new URL(request.url), trust, {
-      proxied: () => viaUndici(request, init, ca),
-      async direct() {
-        const { url, method } = request;
-        const sent = request.body ? new Uint8Array(await request.arrayBuffer()) : undefined;
-        const call = { url, method, headers: Object.fromEntries(request.headers), body: sent };
-        const { status, headers, body } = await send(call, init.signal ?? undefined);
-        return new Response(body.length > 0 ? body : null, { status, headers: [...headers] });
-      },
-    });
+export function transport(): Transport {
+  const send = sender();
+  return async (request, init) => {
+    const { url, method } = request;
+    const sent = request.body ? new Uint8Array(await request.arrayBuffer()) : undefined;
+    const outgoing = { url, method, headers: Object.fromEntries(request.headers), body: sent };
+    const { status, headers, body } = await send(outgoing, init.signal ?? undefined);
+    return new Response(body.length > 0 ? body : null, { status, headers: [...headers] });
+  };
 }
