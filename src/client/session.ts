@@ -15,7 +15,6 @@ import {
   type Received,
   readAnswer,
   TaperClientError,
-  withCredentials,
 } from "./wire.js";
 
 function isRefusal(error: unknown): boolean {
@@ -68,8 +67,9 @@ export class Session {
   /** The headers to send: the token if there is one and else the password, with any API key beside it. */
   credentials(token: string | undefined): CredentialHeaders {
     const { user = "", password } = this.#options;
-    const login = password === undefined ? undefined : basic(user, password);
-    return { authorization: token === undefined ? login : `Bearer ${token}`, "x-api-key": this.#apiKey };
+    if (token !== undefined) return { authorization: `Bearer ${token}`, ...this.#apiKeyHeader };
+    if (password !== undefined) return { authorization: basic(user, password), ...this.#apiKeyHeader };
+    return this.#apiKeyHeader;
   }
 
   /** The token to send, if this client sends tokens. */
@@ -126,7 +126,7 @@ export class Session {
   }
 
   revoke(token: string): Promise<void> {
-    return this.#post("/revoke", { token }, { "x-api-key": this.#apiKey }, noContent);
+    return this.#post("/revoke", { token }, this.#apiKeyHeader, noContent);
   }
 
   logout(): Promise<void> {
@@ -146,10 +146,14 @@ export class Session {
   async exchange(call: Call, credentials: CredentialHeaders): Promise<Received> {
     const exchange = this.#options.exchange ?? exchangeByFetch(this.#options);
     const received = await within(this.#timeoutMs, new URL(this.#url).origin, (signal) =>
-      exchange(withCredentials(call, credentials), signal),
+      exchange({ ...call, headers: { ...call.headers, ...credentials } }, signal),
     );
     this.clock.observe(received.headers);
     return received;
+  }
+
+  get #apiKeyHeader(): CredentialHeaders {
+    return this.#apiKey === undefined ? {} : { "x-api-key": this.#apiKey };
   }
 
   async #login(options: LoginOptions): Promise<Issued> {
@@ -165,12 +169,7 @@ export class Session {
     const refreshToken = this.#refreshToken;
     if (refreshToken === undefined) throw new TypeError("there is no refresh token");
     return this.#adopt(
-      await this.#post(
-        "/refresh",
-        { refreshToken },
-        { "x-api-key": this.#apiKey },
-        issuedAsAsked({ refresh: true }),
-      ),
+      await this.#post("/refresh", { refreshToken }, this.#apiKeyHeader, issuedAsAsked({ refresh: true })),
       this.#relogin,
     );
   }

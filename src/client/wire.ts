@@ -42,7 +42,7 @@ export interface Received extends Pick<Response, "status" | "ok"> {
 /** Makes one call, and follows no redirect. */
 export type Exchange = (call: Call, signal: AbortSignal) => Promise<Received>;
 
-export type CredentialHeaders = Readonly<Record<string, string | undefined>>;
+export type CredentialHeaders = Readonly<Record<string, string>>;
 
 export function basic(user: string, password: string): string {
   return `Basic ${btoa(String.fromCharCode(...new TextEncoder().encode(`${user}:${password}`)))}`;
@@ -74,21 +74,11 @@ export function send(
   signal: AbortSignal | undefined,
 ): Promise<Response> {
   const headers = new Headers(request.headers);
-  for (const [name, value] of Object.entries(credentials)) {
-    if (value !== undefined) headers.set(name, value);
-  }
+  for (const [name, value] of Object.entries(credentials)) headers.set(name, value);
   const { fetch: transport = fetch } = options;
   // fetch would carry X-Api-Key and X-Api-Token along a redirect to any origin.
   // The signal goes in directly, since a copied request follows it only weakly.
   return transport(new Request(request.clone(), { headers, redirect: "manual" }), { signal });
-}
-
-export function withCredentials(call: Call, credentials: CredentialHeaders): Call {
-  const headers = { ...call.headers };
-  for (const [name, value] of Object.entries(credentials)) {
-    if (value !== undefined) headers[name] = value;
-  }
-  return { ...call, headers };
 }
 
 export function exchangeByFetch(options: Pick<ClientOptions, "fetch">): Exchange {
