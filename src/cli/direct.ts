@@ -2,13 +2,13 @@
 // takes several times as long as starting Node does.
 
 import type { Agent, IncomingMessage } from "node:http";
-import type { Call } from "../client/wire.js";
+import type { PlainRequest } from "../client/wire.js";
 import { VERSION } from "../support/version.js";
 
 /** Many servers close a connection that has been idle for 5 s. Closing it sooner keeps a request from meeting that. */
 const IDLE_MS = 4000;
 
-type Outgoing = Omit<Call, "body"> & { readonly body?: string | Uint8Array<ArrayBuffer> | undefined };
+type Outgoing = Omit<PlainRequest, "body"> & { readonly body?: string | Uint8Array<ArrayBuffer> | undefined };
 
 interface Incoming {
   readonly status: number;

@@ -52,8 +52,8 @@ function sender(caCert?: string): Sender {
 /** For the client's calls. With `caCert`, the certificates in that file are the only ones trusted. */
 export function exchange(caCert?: string): Exchange {
   const send = sender(caCert);
-  return async (call, signal) => {
-    const { status, headers, body } = await send(call, signal);
+  return async (request, signal) => {
+    const { status, headers, body } = await send(request, signal);
     return {
       status,
       ok: status >= 200 && status < 300,

@@ -15,8 +15,8 @@ import type {
 } from "./types.js";
 import {
   type CredentialHeaders,
-  jsonRequest,
-  type Received,
+  type PlainResponse,
+  plainRequest,
   readAnswer,
   send,
   TaperClientError,
@@ -98,12 +98,12 @@ export class TaperClient {
     expected?: Expectation,
   ): Promise<Answer> {
     if (!path.startsWith("/")) throw new TypeError("the path must start with /");
-    const request = jsonRequest(this.#url + path, method, body);
+    const request = plainRequest(this.#url + path, method, body);
     const { origin } = new URL(this.#url);
-    const received = await this.#withCredentials(origin, undefined, (credentials) =>
+    const response = await this.#withCredentials(origin, undefined, (credentials) =>
       this.#session.exchange(request, credentials),
     );
-    return readAnswer(received, expected);
+    return readAnswer(response, expected);
   }
 
   /** `fetch` with credentials. A path is taken from `serviceUrl`. After a 401 it renews and retries, once. */
@@ -129,7 +129,7 @@ export class TaperClient {
     });
   }
 
-  async #withCredentials<Reply extends Response | Received>(
+  async #withCredentials<Reply extends Response | PlainResponse>(
     origin: string,
     signal: AbortSignal | undefined,
     exchange: (credentials: CredentialHeaders) => Promise<Reply>,

@@ -7,12 +7,12 @@ import { within } from "./timeouts.js";
 import type { ClientOptions, Expectation, Issued, LoginOptions, SecretSource } from "./types.js";
 import {
   basic,
-  type Call,
   type CredentialHeaders,
   exchangeByFetch,
   headerSafe,
-  jsonRequest,
-  type Received,
+  type PlainRequest,
+  type PlainResponse,
+  plainRequest,
   readAnswer,
   TaperClientError,
 } from "./wire.js";
@@ -143,13 +143,13 @@ export class Session {
   }
 
   /** One request to Taper, whose answer also tells its time. */
-  async exchange(call: Call, credentials: CredentialHeaders): Promise<Received> {
+  async exchange(request: PlainRequest, credentials: CredentialHeaders): Promise<PlainResponse> {
     const exchange = this.#options.exchange ?? exchangeByFetch(this.#options);
-    const received = await within(this.#timeoutMs, new URL(this.#url).origin, (signal) =>
-      exchange({ ...call, headers: { ...call.headers, ...credentials } }, signal),
+    const response = await within(this.#timeoutMs, new URL(this.#url).origin, (signal) =>
+      exchange({ ...request, headers: { ...request.headers, ...credentials } }, signal),
     );
-    this.clock.observe(received.headers);
-    return received;
+    this.clock.observe(response.headers);
+    return response;
   }
 
   get #apiKeyHeader(): CredentialHeaders {
@@ -210,7 +210,7 @@ export class Session {
     expected: Expectation,
   ): Promise<Answer> {
     return readAnswer(
-      await this.exchange(jsonRequest(this.#url + path, "POST", body), credentials),
+      await this.exchange(plainRequest(this.#url + path, "POST", body), credentials),
       expected,
     );
   }

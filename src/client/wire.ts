@@ -12,7 +12,7 @@ export class TaperClientError extends Error {
   readonly status: number;
   /** The answer's JSON, if it had any. */
   readonly body: unknown;
-  /** The cause, such as `revoked_token`, for a program to decide by. A server of version 0.1 names none. */
+  /** The cause, such as `revoked_token`, for a program to decide by. Undefined if the answer names none. */
   readonly reason: string | undefined;
 
   constructor(status: number, body: unknown, reason?: string) {
@@ -25,7 +25,7 @@ export class TaperClientError extends Error {
 }
 
 /** A request to Taper, as plain data. */
-export interface Call {
+export interface PlainRequest {
   readonly url: string;
   readonly method: string;
   /** With names in lower case. */
@@ -34,13 +34,13 @@ export interface Call {
 }
 
 /** A response whose body has been read. */
-export interface Received extends Pick<Response, "status" | "ok"> {
+export interface PlainResponse extends Pick<Response, "status" | "ok"> {
   readonly headers: Pick<Headers, "get">;
   readonly text: string;
 }
 
-/** Makes one call, and follows no redirect. */
-export type Exchange = (call: Call, signal: AbortSignal) => Promise<Received>;
+/** Sends one request, and follows no redirect. */
+export type Exchange = (request: PlainRequest, signal: AbortSignal) => Promise<PlainResponse>;
 
 export type CredentialHeaders = Readonly<Record<string, string>>;
 
@@ -57,7 +57,7 @@ export function headerSafe(name: string, value: string | undefined): string | un
 }
 
 /** The body is sent as JSON, unless it is a form. */
-export function jsonRequest(url: string, method: string, body: unknown): Call {
+export function plainRequest(url: string, method: string, body: unknown): PlainRequest {
   if (body === undefined) return { url, method, headers: {} };
   const [type, text] =
     body instanceof URLSearchParams
@@ -89,7 +89,10 @@ export function exchangeByFetch(options: Pick<ClientOptions, "fetch">): Exchange
   };
 }
 
-export function readAnswer<Answer>({ status, ok, headers, text }: Received, expected?: Expectation): Answer {
+export function readAnswer<Answer>(
+  { status, ok, headers, text }: PlainResponse,
+  expected?: Expectation,
+): Answer {
   let body: unknown;
   try {
     body = text === "" ? undefined : JSON.parse(text);

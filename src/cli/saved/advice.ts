@@ -1,7 +1,7 @@
 // When the server refuses a saved token, the refusal says what to run.
 
 import { parseUserName } from "../../access/names.js";
-import type { Exchange, Received } from "../../client/wire.js";
+import type { Exchange, PlainResponse } from "../../client/wire.js";
 import { CAUSE_HEADER } from "../../support/errors.js";
 import type { SavedLogin } from "./logins.js";
 
@@ -15,13 +15,13 @@ export function loginCommand({ url, subject, manage, provider }: SavedLogin): st
   return `taper auth login --url ${shellWord(url)}${who}${manage ? " --manage" : ""}`;
 }
 
-function adviceOn({ status, headers }: Received, login: SavedLogin): string | undefined {
+function adviceOn({ status, headers }: PlainResponse, login: SavedLogin): string | undefined {
   if (status === 401) return `to log in again, run: ${loginCommand(login)}`;
   if (login.manage || headers.get(CAUSE_HEADER) !== "cannot_manage") return undefined;
   return `for a saved login that may manage, run: ${loginCommand({ ...login, manage: true })}`;
 }
 
-function bodyOf({ text }: Received): Record<string, unknown> {
+function bodyOf({ text }: PlainResponse): Record<string, unknown> {
   try {
     return Object(JSON.parse(text));
   } catch {
@@ -30,15 +30,15 @@ function bodyOf({ text }: Received): Record<string, unknown> {
 }
 
 export function advising(exchange: Exchange, login: SavedLogin): Exchange {
-  return async (call, signal) => {
-    const received = await exchange(call, signal);
-    if (![401, 403].includes(received.status) || call.headers.authorization !== `Bearer ${login.token}`)
-      return received;
-    const body = bodyOf(received);
+  return async (request, signal) => {
+    const response = await exchange(request, signal);
+    if (![401, 403].includes(response.status) || request.headers.authorization !== `Bearer ${login.token}`)
+      return response;
+    const body = bodyOf(response);
     const detail = body.detail ?? body.errorMessage;
-    const advice = typeof detail === "string" && adviceOn(received, login);
+    const advice = typeof detail === "string" && adviceOn(response, login);
     return advice
-      ? { ...received, text: JSON.stringify({ ...body, detail: `${detail}; ${advice}` }) }
-      : received;
+      ? { ...response, text: JSON.stringify({ ...body, detail: `${detail}; ${advice}` }) }
+      : response;
   };
 }
