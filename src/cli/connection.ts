@@ -148,13 +148,13 @@ export function ask<Answer>(
 }
 
 /** For a route that answers 204. */
-export async function order(
-  options: ConnectionOptions,
+export function askNoContent(
+  client: TaperClient,
   method: string,
   path: string,
   body?: unknown,
 ): Promise<void> {
-  await (await connect(options)).request(method, path, body, noContent);
+  return client.request(method, path, body, noContent);
 }
 
 /** Follows `next` to the last page. */

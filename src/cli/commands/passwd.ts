@@ -1,9 +1,15 @@
 import type { Command } from "commander";
 import { parseUserName } from "../../access/names.js";
-import { noContent } from "../../client/answers.js";
 import { invalid } from "../../support/errors.js";
 import { withoutFinalNewline } from "../../support/text.js";
-import { type ConnectionOptions, connect, credentialVariable, remote, savedLoginOf } from "../connection.js";
+import {
+  askNoContent,
+  type ConnectionOptions,
+  connect,
+  credentialVariable,
+  remote,
+  savedLoginOf,
+} from "../connection.js";
 import { readNewPassword } from "../input.js";
 import { show } from "../output.js";
 
@@ -22,7 +28,7 @@ export function addPasswdCommand(program: Command): void {
       const change = async (): Promise<object> => {
         const client = await connect({ ...options, user });
         const newPassword = await readNewPassword(user);
-        await client.request("POST", "/password", { newPassword }, noContent);
+        await askNoContent(client, "POST", "/password", { newPassword });
         return { subject: user };
       };
       await show(options, change, () => [`${user} has a new password, and its tokens are revoked`]);

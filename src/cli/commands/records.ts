@@ -4,7 +4,7 @@ import type { Command } from "commander";
 import type * as z from "zod";
 import { type QualifiedName, subjectOf } from "../../access/names.js";
 import type { AccessRule } from "../../access/rule.js";
-import { allPages, ask, type ConnectionOptions, connect, order, remote } from "../connection.js";
+import { allPages, ask, askNoContent, type ConnectionOptions, connect, remote } from "../connection.js";
 import { listPath, qualified } from "../options.js";
 import { record, reporting, show, table } from "../output.js";
 
@@ -78,7 +78,8 @@ export const addGet: Adder = (parent, collection, usage, description) =>
 export const addDelete: Adder = (parent, { path, deleted }, usage, description) =>
   remote(parent, usage, description).action(
     reporting(async (name: string, options: ConnectionOptions) => {
-      await order(options, "DELETE", `${path}/${qualified(name)}`);
+      const target = `${path}/${qualified(name)}`;
+      await askNoContent(await connect(options), "DELETE", target);
       return deleted(name);
     }),
   );

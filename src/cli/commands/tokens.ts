@@ -1,7 +1,6 @@
 import { type Command, Option } from "commander";
 import type * as z from "zod";
 import { parseUserName, splitSubject } from "../../access/names.js";
-import { noContent } from "../../client/answers.js";
 import type { TaperClient } from "../../client/index.js";
 import { notice } from "../../runtime/node/observing/log.js";
 import { invalid } from "../../support/errors.js";
@@ -11,10 +10,10 @@ import {
   allPages,
   anonymous,
   ask,
+  askNoContent,
   type ConnectionOptions,
   connect,
   hasLogin,
-  order,
   remote,
 } from "../connection.js";
 import { readToken } from "../input.js";
@@ -83,13 +82,13 @@ async function list(owner: string | undefined, options: ListOptions): Promise<{ 
 async function revokeById(client: TaperClient, subject: string, id: string): Promise<string> {
   if (parseUserName(subject)) {
     try {
-      await client.request("DELETE", `/tokens/${subject}/${id}`, undefined, noContent);
+      await askNoContent(client, "DELETE", `/tokens/${subject}/${id}`);
       return `revoked the pair ${id} of ${subject}`;
     } catch (error) {
       if (!hasStatus(error, 404) || !TOKEN_ID.test(id)) throw error;
     }
   }
-  await client.request("POST", "/revoke", { subject, id }, noContent);
+  await askNoContent(client, "POST", "/revoke", { subject, id });
   return `revoked ${id} if it is a token of ${subject}; tokens are not stored, so Taper cannot confirm that`;
 }
 
@@ -109,7 +108,7 @@ async function revokeHeldBy(
     throw invalid(
       "--all goes with a user; to end the tokens of a key or workload, revoke the key, or replace or delete the workload",
     );
-  await order(options, "DELETE", `/tokens/${subject}`);
+  await askNoContent(await connect(options), "DELETE", `/tokens/${subject}`);
   return `revoked every token of ${subject}`;
 }
 
@@ -118,7 +117,7 @@ async function revokeGiven(token: string, options: ConnectionOptions): Promise<v
   const asHolder = (): Promise<void> => anonymous(options).revoke(token);
   if (!hasLogin(options)) return asHolder();
   try {
-    await order(options, "POST", "/revoke", { token });
+    await askNoContent(await connect(options), "POST", "/revoke", { token });
   } catch (refusal) {
     if (!hasStatus(refusal, 401, 403)) throw refusal;
     await asHolder().catch(() => Promise.reject(refusal));
@@ -136,7 +135,7 @@ async function revoke(
       options.organization === undefined
         ? { everything: true }
         : { organization: organization(options.organization) };
-    await order(options, "POST", "/revoke", body);
+    await askNoContent(await connect(options), "POST", "/revoke", body);
     return body.everything ? "revoked every token" : `revoked every token of ${body.organization}`;
   }
   // No token has a slash, though the JSON around one may.

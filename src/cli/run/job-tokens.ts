@@ -4,10 +4,10 @@
 // One that has expired is forgotten: its descendants have expired with it, and revocations are rationed.
 
 import { setTimeout as sleep } from "node:timers/promises";
-import { noContent } from "../../client/answers.js";
 import type { Issued, Narrowing, TaperClient } from "../../client/index.js";
 import { notice } from "../../runtime/node/observing/log.js";
 import { explain } from "../../support/errors.js";
+import { askNoContent } from "../connection.js";
 import { isStoreless, statusOf } from "../refusals.js";
 
 /** In seconds: how far the clocks of two instances may differ. */
@@ -87,7 +87,7 @@ export class JobTokens {
     } catch (error) {
       if (isOutage(error) || isStoreless(error)) throw error;
       // The command may have used up its holder's allowance of revocations, but not its parent's.
-      await this.parent.request("POST", "/revoke", { token }, noContent).catch(() => Promise.reject(error));
+      await askNoContent(this.parent, "POST", "/revoke", { token }).catch(() => Promise.reject(error));
     }
   }
 }

@@ -2,13 +2,12 @@
 
 import { setTimeout } from "node:timers/promises";
 import * as z from "zod";
-import { noContent } from "../../client/answers.js";
 import type { TaperClient } from "../../client/index.js";
 import { notice } from "../../runtime/node/observing/log.js";
 import { randomBytes } from "../../support/bytes.js";
 import { invalid, messageOf } from "../../support/errors.js";
 import { newKeyAnswer } from "../answers.js";
-import { ask } from "../connection.js";
+import { ask, askNoContent } from "../connection.js";
 import { maskSecrets } from "../masking.js";
 import { hasStatus, statusOf } from "../refusals.js";
 import { inOrder } from "./order.js";
@@ -47,7 +46,7 @@ async function send(
   password?: string,
 ): Promise<string | undefined> {
   const path = pathOf(plan.setup, change);
-  if (change.action === "delete") return void (await client.request("DELETE", path, undefined, noContent));
+  if (change.action === "delete") return void (await askNoContent(client, "DELETE", path));
   const body = { ...bodyOf(change), password };
   if (makesSecret(change) && change.kind === "apiKeys")
     return (await ask(client, newKeyAnswer, "PUT", path, body)).key;
