@@ -19,7 +19,7 @@ import {
 import { readToken } from "../input.js";
 import { filled, organization, qualified } from "../options.js";
 import { type Lines, reporting, show, showing, table } from "../output.js";
-import { hasStatus } from "../refusals.js";
+import { hasStatus, unlessRefused } from "../refusals.js";
 import { tokenOrPair } from "./session.js";
 
 interface ListOptions extends ConnectionOptions {
@@ -67,9 +67,7 @@ async function list(owner: string | undefined, options: ListOptions): Promise<{ 
     const { subject } = await client.whoami();
     const owners = [splitSubject(subject).organization, ...(parseUserName(subject) ? [subject] : [])];
     for (const narrower of owners) {
-      const found = await pairsOf(`/${narrower}`).catch((error) =>
-        hasStatus(error, 403) ? undefined : Promise.reject(error),
-      );
+      const found = await unlessRefused(pairsOf(`/${narrower}`), 403);
       if (!found) continue;
       notice(`listing only the pairs of ${narrower}, since you may not list everyone's`);
       return found;

@@ -7,7 +7,7 @@ import { quote } from "../../support/text.js";
 import { ruleAnswer, workloadAnswer } from "../answers.js";
 import { ask, type ConnectionOptions, connect, remote } from "../connection.js";
 import { collect, filled, qualified, type RuleOptions, withRule } from "../options.js";
-import { hasStatus } from "../refusals.js";
+import { unlessRefused } from "../refusals.js";
 import { addDelete, addGet, addList, showRecord } from "./records.js";
 import { changesRule, type Emptiable, emptied, NO_DENY, updatedRule } from "./updates.js";
 
@@ -82,9 +82,7 @@ async function create(name: string, options: CreateOptions): Promise<Workload> {
   const client = await connect(options);
   if (!options.replace) {
     // Without the right to read, the server still refuses to replace for a caller who may not delete.
-    const existing = await ask(client, workloadAnswer, "GET", path).catch((error) =>
-      hasStatus(error, 403, 404) ? undefined : Promise.reject(error),
-    );
+    const existing = await unlessRefused(ask(client, workloadAnswer, "GET", path), 403, 404);
     if (existing) throw invalid(`the workload ${name} exists; --replace replaces it, and revokes its tokens`);
   }
   const body = {

@@ -11,7 +11,7 @@ import { TaperError } from "../../support/errors.js";
 import { namedAnswer, ruleAnswer, texts } from "../answers.js";
 import { allPages } from "../connection.js";
 import { listPath } from "../options.js";
-import { hasStatus } from "../refusals.js";
+import { unlessRefused } from "../refusals.js";
 
 /** What a manager chooses about a record. Each kind has some of these fields. */
 export interface Definition {
@@ -167,12 +167,9 @@ export async function usersWithRulesInEffect(
   const users = await fetchRecords(client, "users", organization);
   const roles = new Map<string, Roles>();
   for (const name of organizationsWithRoles(users)) {
-    try {
-      roles.set(name, byName(await fetchRecords(client, "roles", name)));
-    } catch (error) {
-      if (!hasStatus(error, 403)) throw error;
-      notice(`you may not read the roles of ${name}, so only its users' own entries are shown`);
-    }
+    const records = await unlessRefused(fetchRecords(client, "roles", name), 403);
+    if (records) roles.set(name, byName(records));
+    else notice(`you may not read the roles of ${name}, so only its users' own entries are shown`);
   }
   return users.map((user) => {
     const known = user.roles?.length ? roles.get(user.organization) : undefined;

@@ -7,7 +7,7 @@ import { notice } from "../../runtime/node/observing/log.js";
 import { replaceSecretFile } from "../../runtime/node/settings/secret-files.js";
 import { explain, invalid, withErrorPrefix } from "../../support/errors.js";
 import { maskSecrets } from "../masking.js";
-import { hasStatus } from "../refusals.js";
+import { hasStatus, unlessRefused } from "../refusals.js";
 import type { JobTokens } from "./job-tokens.js";
 import { RevocationWatch, type Stop } from "./revocation-watch.js";
 
@@ -102,13 +102,9 @@ export class Renewal {
   }
 
   async #makeReserve(): Promise<void> {
-    try {
-      this.#reserve = await this.#tokens.make({ label: this.#narrowing.label });
-      this.#watch.add(this.#reserve);
-    } catch (error) {
-      // A workload whose only audience takes signed tokens may be refused one with its whole rule.
-      if (!hasStatus(error, 403)) throw error;
-    }
+    // A workload whose only audience takes signed tokens may be refused one with its whole rule.
+    this.#reserve = await unlessRefused(this.#tokens.make({ label: this.#narrowing.label }), 403);
+    if (this.#reserve) this.#watch.add(this.#reserve);
   }
 
   async #makeNext(): Promise<Issued> {

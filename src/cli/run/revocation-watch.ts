@@ -6,7 +6,7 @@ import * as z from "zod";
 import type { Issued } from "../../client/index.js";
 import type { TokenState } from "../../issuer/tokens/state.js";
 import { ask } from "../connection.js";
-import { hasStatus } from "../refusals.js";
+import { unlessRefused } from "../refusals.js";
 import { CLOCK_SLACK, type JobTokens } from "./job-tokens.js";
 
 const stateAnswer = z.object({ state: z.enum(["live", "revoked", "expired", "unknown"]) });
@@ -44,15 +44,11 @@ export class RevocationWatch {
 
   async #stateOf(issued: Issued): Promise<TokenState> {
     const { token } = issued;
-    try {
-      return (await ask(this.#tokens.holderOf(token), stateAnswer, "POST", "/token-state", { token })).state;
-    } catch (error) {
-      if (!hasStatus(error, 404)) throw error;
-      return this.#stateAtOlderServer(issued);
-    }
+    const request = ask(this.#tokens.holderOf(token), stateAnswer, "POST", "/token-state", { token });
+    return (await unlessRefused(request, 404))?.state ?? this.#stateAtOlderServer(issued);
   }
 
-  /** Version 0.1 has no /token-state. It only shows whether a token works, so an expired one is "unknown". */
+  /** A server without /token-state only shows whether a token works, so an expired one is "unknown". */
   async #stateAtOlderServer({ token, expiresAtTime }: Issued): Promise<TokenState> {
     const works = await (isSigned(token) ? this.#isActive(token) : this.#isAccepted(token));
     if (works) return "live";
@@ -60,24 +56,14 @@ export class RevocationWatch {
   }
 
   async #isAccepted(token: string): Promise<boolean> {
-    try {
-      await this.#tokens.holderOf(token).whoami();
-      return true;
-    } catch (error) {
-      if (hasStatus(error, 401)) return false;
-      throw error;
-    }
+    return (await unlessRefused(this.#tokens.holderOf(token).whoami(), 401)) !== undefined;
   }
 
   /** Undefined if the parent may not introspect the token, as a workload may not. */
   async #isActive(token: string): Promise<boolean | undefined> {
     const form = new URLSearchParams({ token });
-    try {
-      return (await ask(this.#tokens.parent, introspectionAnswer, "POST", "/oauth/introspect", form)).active;
-    } catch (error) {
-      if (hasStatus(error, 403)) return undefined;
-      throw error;
-    }
+    const request = ask(this.#tokens.parent, introspectionAnswer, "POST", "/oauth/introspect", form);
+    return (await unlessRefused(request, 403))?.active;
   }
 }
 
