@@ -1,13 +1,21 @@
 // Whether one user, key or workload may make a request, and by which entry of which role.
 
-import { type AccessRequest, decide } from "../../access/decide.js";
+import { type AccessRequest, type Decision, decide } from "../../access/decide.js";
 import { parsePath } from "../../access/path.js";
 import type { PathPolicy } from "../../access/policy.js";
 import { type AccessRule, parseRule } from "../../access/rule.js";
 import { claimsRefusal } from "../../access/workloads/claims.js";
 import { widestEntry } from "../../access/workloads/template.js";
 import { quote } from "../../support/text.js";
-import { KINDS, type Kind, mayManage, type Roles, ruleInEffect, type StoredRecord } from "./records.js";
+import {
+  hasExpired,
+  KINDS,
+  type Kind,
+  mayManage,
+  type Roles,
+  ruleInEffect,
+  type StoredRecord,
+} from "./records.js";
 import { claimsIn, claimsNeeded } from "./templates.js";
 
 export interface AccessQuery {
@@ -15,9 +23,7 @@ export interface AccessQuery {
   readonly policy: PathPolicy;
 }
 
-interface Outcome {
-  readonly allowed: boolean;
-  readonly reason: string;
+interface Outcome extends Decision {
   /** The entry that decided, if one did. */
   readonly entry?: string | undefined;
   /** What a workload's claims must be for its entry to match. */
@@ -82,10 +88,9 @@ function bindingsOf(record: StoredRecord): string[] {
 }
 
 /** Why a key is refused before any rule is asked. */
-function keyRefusal({ accessRule, expiresAtTime }: StoredRecord): Outcome | undefined {
-  if (expiresAtTime && Date.parse(expiresAtTime) <= Date.now())
-    return { allowed: false, reason: `the API key expired at ${expiresAtTime}` };
-  if (accessRule) return undefined;
+function keyRefusal(key: StoredRecord): Outcome | undefined {
+  if (hasExpired(key)) return { allowed: false, reason: `the API key expired at ${key.expiresAtTime}` };
+  if (key.accessRule) return undefined;
   return { allowed: false, reason: "the API key has no rule, so only that of a user beside it counts" };
 }
 

@@ -98,6 +98,22 @@ export const KINDS: Readonly<Record<Kind, KindOfRecord>> = {
   },
 };
 
+/** Names one record of an organisation. */
+export interface RecordKey {
+  readonly kind: Kind;
+  readonly name: string;
+}
+
+/** As in a subject, such as `ada` or `key:reports`. */
+export function prefixedName({ kind, name }: RecordKey): string {
+  return KINDS[kind].prefix + name;
+}
+
+/** As in a sentence, such as `user ada` or `API key reports`. */
+export function titleOf({ kind, name }: RecordKey): string {
+  return `${KINDS[kind].noun} ${name}`;
+}
+
 export function fieldsOf(kind: Kind): (keyof Definition)[] {
   return Object.keys(KINDS[kind].defaults) as (keyof Definition)[];
 }
@@ -114,6 +130,10 @@ export function definitionOf(
 /** An audience implies `manage: false`. */
 export function mayManage({ manage, audience = [] }: Definition): boolean {
   return manage !== false && audience.length === 0;
+}
+
+export function hasExpired({ expiresAtTime = "" }: Definition = {}): boolean {
+  return Date.parse(expiresAtTime) <= Date.now();
 }
 
 /** Those of one organisation or, with none named, of all. */

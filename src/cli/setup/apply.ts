@@ -8,11 +8,11 @@ import { randomBytes } from "../../support/bytes.js";
 import { invalid, messageOf } from "../../support/errors.js";
 import { newKeyAnswer } from "../answers.js";
 import { ask, askNoContent } from "../connection.js";
+import { type RecordKey, titleOf } from "../directory/records.js";
 import { maskSecrets } from "../masking.js";
 import { hasStatus, statusOf } from "../refusals.js";
 import { inOrder } from "./order.js";
 import type { Change, Plan } from "./plan.js";
-import { titleOf } from "./report.js";
 import { assertApplicable, bodyOf, faultIn, pathOf } from "./requests.js";
 import { SecretFolder } from "./secret-folder.js";
 
@@ -33,7 +33,7 @@ function makesSecret({ action, kind }: Change): boolean {
   return action === "create" && (kind === "users" || kind === "apiKeys");
 }
 
-function howToReplaceSecret({ setup }: Plan, { kind, name }: Pick<Change, "kind" | "name">): string {
+function howToReplaceSecret({ setup }: Plan, { kind, name }: RecordKey): string {
   const subject = `${setup.organization}/${name}`;
   return kind === "users" ? `taper user update ${subject} --password` : `taper apikey rotate ${subject}`;
 }

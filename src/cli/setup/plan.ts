@@ -1,44 +1,40 @@
 // What must change for an organisation to be as its file describes it.
 
 import { splitSubject } from "../../access/names.js";
-import type { TaperClient } from "../../client/index.js";
+import type { TaperClient, Whoami } from "../../client/index.js";
 import { messageOf } from "../../support/errors.js";
 import {
   byName,
   type Definition,
   definitionOf,
   fetchRecords,
+  hasExpired,
   joinedRule,
   KIND_NAMES,
   KINDS,
   type Kind,
+  type RecordKey,
   type Roles,
   type StoredRecord,
 } from "../directory/records.js";
 import { type Difference, differencesBetween } from "./differences.js";
 import { type ByKind, byKind, type Setup } from "./file.js";
 
-export interface Change {
+export interface Change extends RecordKey {
   readonly action: "create" | "update" | "delete";
-  readonly kind: Kind;
-  readonly name: string;
   readonly before?: StoredRecord | undefined;
   readonly after?: Definition | undefined;
   readonly differences: readonly Difference[];
 }
 
 /** A record that the file does not have, and that stays. */
-export interface Kept {
-  readonly kind: Kind;
-  readonly name: string;
+export interface Kept extends RecordKey {
   readonly reason: string;
 }
 
-export type Caller = Awaited<ReturnType<TaperClient["whoami"]>>;
-
 export interface Plan {
   readonly setup: Setup;
-  readonly caller: Caller;
+  readonly caller: Whoami;
   readonly current: ByKind<StoredRecord>;
   /** The organisation once the changes are made. */
   readonly wanted: ByKind<Definition>;
@@ -56,14 +52,14 @@ export async function fetchOrganization(
 }
 
 /** Whether the caller is this record, or sends it as their API key. */
-export function isCaller({ subject, apiKeyId }: Caller, kind: Kind, record: StoredRecord): boolean {
+export function isCaller({ subject, apiKeyId }: Whoami, kind: Kind, record: StoredRecord): boolean {
   const { organization, name } = splitSubject(subject);
   if (kind === "apiKeys" && apiKeyId !== undefined && apiKeyId === record.id) return true;
   return organization === record.organization && name === KINDS[kind].prefix + record.name;
 }
 
 /** The records that the file lacks and that stay all the same. */
-function keptRecords(setup: Setup, current: ByKind<StoredRecord>, caller: Caller, prune: boolean): Kept[] {
+function keptRecords(setup: Setup, current: ByKind<StoredRecord>, caller: Whoami, prune: boolean): Kept[] {
   const holders = new Map<string, string>();
   const reasonToKeep = (kind: Kind, record: StoredRecord): string | undefined => {
     if (record.person) return "signs in with a provider";
@@ -122,8 +118,6 @@ function checkChanges({ setup, current, changes }: Plan): void {
   const folded = byKind(
     (kind) => new Map([...current[kind].keys()].map((name) => [name.toLowerCase(), name])),
   );
-  const hasExpired = (key: Definition | undefined): boolean =>
-    Date.parse(key?.expiresAtTime ?? "") <= Date.now();
   for (const { action, kind, name, before, after } of changes) {
     const twin = action === "create" && folded[kind].get(name.toLowerCase());
     if (twin) throw setup.faultAt([kind, name], `differs only in case from ${twin}, which exists`);

@@ -1,6 +1,6 @@
 // A plan as a reviewer reads it.
 
-import { KINDS } from "../directory/records.js";
+import { prefixedName, titleOf } from "../directory/records.js";
 import type { Lines } from "../output.js";
 import { type Change, endsTokens, endsTokensObtainedWith, type Kept, type Plan } from "./plan.js";
 import { type Widening, wideningsOf } from "./widenings.js";
@@ -20,20 +20,12 @@ export interface Report {
   readonly kept: readonly Kept[];
 }
 
-function nameOf({ kind, name }: Pick<Change, "kind" | "name">): string {
-  return KINDS[kind].prefix + name;
-}
-
-export function titleOf({ kind, name }: Pick<Change, "kind" | "name">): string {
-  return `${KINDS[kind].noun} ${name}`;
-}
-
 function whoseTokensEnd({ changes, current }: Plan): string[] {
   const ending = changes.filter(endsTokens);
   const roles = new Set(ending.filter(({ kind }) => kind === "roles").map(({ name }) => name));
   const members = [...current.users.values()].filter((user) => user.roles?.some((role) => roles.has(role)));
   const others = ending.filter(({ kind }) => kind !== "roles");
-  return [...new Set([...members.map(({ name }) => name), ...others.map(nameOf)])];
+  return [...new Set([...members.map(({ name }) => name), ...others.map(prefixedName)])];
 }
 
 export async function reportOn(plan: Plan): Promise<Report> {
@@ -42,7 +34,7 @@ export async function reportOn(plan: Plan): Promise<Report> {
     changes: plan.changes.map(({ action, kind, name, differences }) => ({ action, kind, name, differences })),
     widenings: await wideningsOf(plan),
     tokensOf: whoseTokensEnd(plan),
-    tokensObtainedWith: plan.changes.filter(endsTokensObtainedWith).map(nameOf),
+    tokensObtainedWith: plan.changes.filter(endsTokensObtainedWith).map(prefixedName),
     kept: plan.kept,
   };
 }
@@ -63,7 +55,7 @@ function describeChange(change: Report["changes"][number]): Lines {
 
 export function describeKept(kept: readonly Kept[]): Lines {
   return [...new Set(kept.map(({ reason }) => reason))].map((reason) => {
-    const names = kept.filter((record) => record.reason === reason).map(nameOf);
+    const names = kept.filter((record) => record.reason === reason).map(prefixedName);
     return `Not in the file, and kept (${reason}): ${listed(names)}`;
   });
 }

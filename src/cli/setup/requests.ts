@@ -6,12 +6,11 @@ import { parseRule } from "../../access/rule.js";
 import type { TaperClient } from "../../client/index.js";
 import { invalid, messageOf, type TaperError } from "../../support/errors.js";
 import { ask } from "../connection.js";
-import { type Definition, KINDS, recordAnswer, ruleInEffect } from "../directory/records.js";
+import { type Definition, KINDS, recordAnswer, ruleInEffect, titleOf } from "../directory/records.js";
 import { crossingQuery } from "../options.js";
 import { fieldsChangedBy } from "./differences.js";
 import type { Setup } from "./file.js";
 import type { Change, Plan } from "./plan.js";
-import { titleOf } from "./report.js";
 
 export function pathOf(setup: Setup, { action, kind, name }: Change): string {
   const asksConsent = action !== "delete" && (kind === "roles" || kind === "users");

@@ -7,15 +7,13 @@ import { existsSync, mkdirSync, readFileSync, renameSync, rmSync } from "node:fs
 import { join } from "node:path";
 import { assertWritable, replaceSecretFile } from "../../runtime/node/settings/secret-files.js";
 import { invalid, withErrorPrefix } from "../../support/errors.js";
-import type { Change } from "./plan.js";
-
-type Owner = Pick<Change, "kind" | "name">;
+import type { RecordKey } from "../directory/records.js";
 
 export class SecretFolder {
   readonly #path: string;
 
   /** Fails now if the secrets of `owners` could not be written later. */
-  constructor(path: string, owners: readonly Owner[]) {
+  constructor(path: string, owners: readonly RecordKey[]) {
     this.#path = path;
     if (owners.length === 0) return;
     withErrorPrefix(path, () => {
@@ -26,29 +24,29 @@ export class SecretFolder {
     if (taken) throw invalid(`${taken} exists, and may be the only copy of a secret; move it away first`);
   }
 
-  fileOf({ kind, name }: Owner): string {
+  fileOf({ kind, name }: RecordKey): string {
     return join(this.#path, `${name}.${kind === "users" ? "password" : "key"}`);
   }
 
-  #pendingFileOf(owner: Owner): string {
+  #pendingFileOf(owner: RecordKey): string {
     return `${this.fileOf(owner)}.pending`;
   }
 
-  begin(owner: Owner, secret: string | undefined): void {
+  begin(owner: RecordKey, secret: string | undefined): void {
     replaceSecretFile(this.#pendingFileOf(owner), secret === undefined ? "" : `${secret}\n`);
   }
 
-  finish(owner: Owner, secret: string): void {
+  finish(owner: RecordKey, secret: string): void {
     this.begin(owner, secret);
     renameSync(this.#pendingFileOf(owner), this.fileOf(owner));
   }
 
-  abandon(owner: Owner): void {
+  abandon(owner: RecordKey): void {
     rmSync(this.#pendingFileOf(owner), { force: true });
   }
 
   /** For a record that exists. Undefined unless an earlier run was interrupted while creating it. */
-  recover(owner: Owner): "recovered" | "lost" | undefined {
+  recover(owner: RecordKey): "recovered" | "lost" | undefined {
     const pending = this.#pendingFileOf(owner);
     if (!existsSync(pending)) return undefined;
     const secret = readFileSync(pending, "utf8").trim();

@@ -7,9 +7,9 @@ import { widestEntry } from "../../access/workloads/template.js";
 import {
   type Definition,
   KIND_NAMES,
-  KINDS,
   mayManage,
   NO_ENTRIES,
+  prefixedName,
   ruleInEffect,
 } from "../directory/records.js";
 import { withStandIns } from "../directory/templates.js";
@@ -113,9 +113,9 @@ export async function wideningsOf({ current, wanted, changes }: Plan): Promise<W
       const pair = JSON.stringify([before, after]);
       const samples = searched.get(pair) ?? (await samplesBetween(before, after));
       searched.set(pair, samples);
-      note(KINDS[kind].prefix + name, samples);
+      note(prefixedName({ kind, name }), samples);
     }
   }
-  for (const change of changes) note(KINDS[change.kind].prefix + change.name, loosenings(change));
+  for (const change of changes) note(prefixedName(change), loosenings(change));
   return Array.from(namesByGain, ([gain, names]) => ({ gain, names }));
 }
