@@ -46,6 +46,12 @@ export function qualified(text: string): string {
   return text;
 }
 
+/** The subject of a user, an API key or a workload, checked likewise. */
+export function assertSubject(text: string): void {
+  if (!parseUserName(text.replace(/\/(key|workload):/, "/")))
+    throw invalid(`${quote(text)} must be <org>/<user>, <org>/key:<name> or <org>/workload:<name>`);
+}
+
 export function organization(text: string): string {
   if (!parseUserName(`${text}/x`)) throw invalid(`${quote(text)} is not the name of an organisation`);
   return text;

@@ -4,7 +4,6 @@ import { parseUserName, splitSubject } from "../../access/names.js";
 import type { TaperClient } from "../../client/index.js";
 import { notice } from "../../runtime/node/observing/log.js";
 import { invalid } from "../../support/errors.js";
-import { quote } from "../../support/text.js";
 import { pairAnswer, pairCountAnswer, purgeAnswer } from "../answers.js";
 import {
   allPages,
@@ -17,7 +16,7 @@ import {
   remote,
 } from "../connection.js";
 import { readToken } from "../input.js";
-import { filled, organization, qualified } from "../options.js";
+import { assertSubject, filled, organization, qualified } from "../options.js";
 import { type Lines, reporting, show, showing, table } from "../output.js";
 import { hasStatus, unlessRefused } from "../refusals.js";
 import { tokenOrPair } from "./session.js";
@@ -95,8 +94,7 @@ async function revokeHeldBy(
   id: string | undefined,
   options: RevokeOptions,
 ): Promise<string> {
-  if (!parseUserName(subject.replace(/\/(key|workload):/, "/")))
-    throw invalid(`${quote(subject)} must be <org>/<user>, <org>/key:<name> or <org>/workload:<name>`);
+  assertSubject(subject);
   if ((id === undefined) === !options.all) throw invalid("give either the id of one token or pair, or --all");
   if (id !== undefined) {
     if (!/^\w+$/.test(id)) throw invalid("the id of a token or pair has only letters and digits");

@@ -2,12 +2,12 @@
 
 import { audienceRefusal } from "../../access/audience.js";
 import { decide } from "../../access/decide.js";
-import { NAME, splitSubject } from "../../access/names.js";
+import { splitSubject } from "../../access/names.js";
 import { parseRule } from "../../access/rule.js";
 import type { TaperClient } from "../../client/index.js";
 import { invalid } from "../../support/errors.js";
-import { quote } from "../../support/text.js";
 import { ask } from "../connection.js";
+import { assertSubject } from "../options.js";
 import { type Lines, type Output, table } from "../output.js";
 import { hasStatus, isStoreless } from "../refusals.js";
 import { type AccessQuery, type Explanation, explainRecord } from "./explain.js";
@@ -96,11 +96,10 @@ export function describeWhoCan({ items, unseen }: WhoCan): Output {
 }
 
 function parseSubject(subject: string): { kind: Kind; organization: string; name: string } {
+  assertSubject(subject);
   const { organization, name: prefixed } = splitSubject(subject);
   const kind = SUBJECT_KINDS.findLast((one) => prefixed.startsWith(KINDS[one].prefix)) ?? "users";
-  const name = prefixed.slice(KINDS[kind].prefix.length);
-  if (NAME.test(organization) && NAME.test(name)) return { kind, organization, name };
-  throw invalid(`${quote(subject)} must be <org>/<user>, <org>/key:<name> or <org>/workload:<name>`);
+  return { kind, organization, name: prefixed.slice(KINDS[kind].prefix.length) };
 }
 
 /** As `taper check` does, it asks at each of `audiences`, or with none at a service that has no name. */
