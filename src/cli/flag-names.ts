@@ -2,7 +2,7 @@
 
 import type { Command } from "commander";
 
-/** Any other field has the flag of its own name: `usageLimit` has `--usage-limit`. */
+/** Any other field has the flag of its own name. */
 const FLAGS: Readonly<Record<string, string>> = {
   accessRule: "--allow",
   limitAllow: "--allow",
@@ -49,8 +49,13 @@ const LEADING_FIELD =
   /^(?:list\[0\]\.|pagination\.|accessRule\.)?(\w+)(?:\[\d+\])?(?=: | goes beyond| must )/;
 const CAMEL_CASE_WORD = /(?<!\S)[a-z]+(?:[A-Z][a-z]*)+(?=[,;:]?(?: |$))/g;
 
+/** `usageLimit` gives `--usage-limit`. */
+export function flagFor(field: string): string {
+  return `--${field.replace(/[A-Z]/g, "-$&").toLowerCase()}`;
+}
+
 function nameFor(field: string, command: Command): string | undefined {
-  const flags = [`--${field.replace(/[A-Z]/g, "-$&").toLowerCase()}`, FLAGS[field]];
+  const flags = [flagFor(field), FLAGS[field]];
   const fitting = command.options.filter(({ long }) => long !== undefined && flags.includes(long));
   const given = fitting.find((option) => command.getOptionValue(option.attributeName()) !== undefined);
   // The rule may come from a role, or be the one that the record has already.

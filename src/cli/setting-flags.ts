@@ -3,6 +3,7 @@ import type { PathPolicy } from "../access/policy.js";
 import type { Configuration, Flags } from "../runtime/node/settings/configuration.js";
 import { DEFINITIONS, SETTING_NAMES, type SettingName } from "../settings/definitions.js";
 import { readSetting, type SettingSource } from "../settings/load.js";
+import { flagFor } from "./flag-names.js";
 
 export const PATH_SETTINGS = ["pathPrefix", "ambiguousPaths", "extraMethods"] as const;
 
@@ -10,11 +11,11 @@ export const PATH_SETTINGS = ["pathPrefix", "ambiguousPaths", "extraMethods"] as
 export function withSettings(command: Command, names: readonly SettingName[] = SETTING_NAMES): Command {
   for (const name of names) {
     const { help, fallback } = DEFINITIONS[name];
-    const kebab = name.replace(/[A-Z]/g, "-$&").toLowerCase();
+    const kebab = flagFor(name);
     const isSwitch = fallback === "true" || fallback === "false";
-    for (const flag of new Set([kebab, name])) {
+    for (const flag of new Set([kebab, `--${name}`])) {
       const option = new Option(
-        `--${flag} ${isSwitch ? "[boolean]" : "<value>"}`,
+        `${flag} ${isSwitch ? "[boolean]" : "<value>"}`,
         fallback ? `${help} (default: ${fallback})` : help,
       );
       command.addOption((isSwitch ? option.preset("true") : option).hideHelp(flag !== kebab));

@@ -1,16 +1,18 @@
 // Reads the log that a command was given, and tells the user what was wrong with it.
 
 import { notice } from "../../runtime/node/observing/log.js";
-import { invalid, messageOf } from "../../support/errors.js";
+import { invalid, withErrorPrefixAsync } from "../../support/errors.js";
+import { nameOfFile } from "../input.js";
 import { type AuditLine, readAuditLog } from "./lines.js";
 
 /** With no file, reads standard input. Gives the log's name, for messages. */
 export async function readLog(file: string | undefined, take: (line: AuditLine) => void): Promise<string> {
   if (file === undefined && process.stdin.isTTY) throw invalid("name the audit log, or pipe it in");
   const path = file ?? "-";
-  const name = path === "-" ? "standard input" : path;
-  const { read, broken, firstBroken, firstGarbled } = await readAuditLog(path, take).catch((error) =>
-    Promise.reject(invalid(`${name}: ${messageOf(error)}`)),
+  const name = nameOfFile(path);
+  const { read, broken, firstBroken, firstGarbled } = await withErrorPrefixAsync(
+    name,
+    readAuditLog(path, take),
   );
   if (read === 0)
     throw invalid(
