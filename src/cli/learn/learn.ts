@@ -1,7 +1,7 @@
 // From the calls that a job made to the smallest allow list that covers them.
 
+import { Cover } from "../../access/coverage.js";
 import { MAX_LIST_BYTES, parseEntry } from "../../access/entry.js";
-import { segmentContains } from "../../access/pattern.js";
 import type { PathPolicy } from "../../access/policy.js";
 import { invalid } from "../../support/errors.js";
 import type { Call } from "../audit/calls.js";
@@ -20,18 +20,9 @@ export interface Learned {
   readonly notes: string[];
 }
 
-/** Whether `outer` allows every request that `inner` does. Neither is a scope. */
-function contains(outerText: string, innerText: string): boolean {
-  const [outer, inner] = [parseEntry(outerText, "allow"), parseEntry(innerText, "allow")];
-  const { segments, below } = inner.path;
-  return (
-    (inner.verbs & ~outer.verbs) === 0 &&
-    (outer.sla === undefined || outer.sla === inner.sla) &&
-    (outer.path.below || (!below && segments.length === outer.path.segments.length)) &&
-    outer.path.segments.every(
-      (segment, depth) => segments[depth] && segmentContains(segment, segments[depth]),
-    )
-  );
+/** Whether `outer` allows every request that `inner` does. */
+function contains(outer: string, inner: string): boolean {
+  return new Cover([parseEntry(outer, "allow")]).covers(parseEntry(inner, "allow"));
 }
 
 function noteOn({ draft, sources }: Widened, maxEntries: number): string[] {
