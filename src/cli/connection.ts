@@ -5,7 +5,7 @@ import type { Command } from "commander";
 import * as z from "zod";
 import { noContent } from "../client/answers.js";
 import { type ClientOptions, TaperClient } from "../client/index.js";
-import { jobCredentials } from "../runtime/node/job-credentials.js";
+import { type JobCredentials, jobCredentials } from "../runtime/node/job-credentials.js";
 import { baseUrl } from "../settings/values.js";
 import { invalid, withErrorPrefix } from "../support/errors.js";
 import { withoutFinalNewline } from "../support/text.js";
@@ -113,11 +113,16 @@ export function anonymous(options: ConnectionOptions, more: Partial<ClientOption
   });
 }
 
+/** The token or workload in the environment, unless `--user` overrides it. */
+export function jobCredentialsOf(options: ConnectionOptions): JobCredentials | undefined {
+  // The platform that gives the identity token is not under the server's private CA.
+  return options.user ? undefined : jobCredentials(urlOf(options), transport());
+}
+
 /** A job's credentials win over TAPER_USER, so that a job that was handed a token never acts with more. */
 export async function connect(options: ConnectionOptions): Promise<TaperClient> {
   const { TAPER_USER = "", TAPER_PASSWORD = "", TAPER_API_KEY } = process.env;
-  // The platform that gives the identity token is not under the server's private CA.
-  const job = options.user ? undefined : jobCredentials(urlOf(options), transport());
+  const job = jobCredentialsOf(options);
   if (job) return anonymous(options, job);
   const user = withoutFinalNewline(options.user ?? TAPER_USER);
   if (user) {

@@ -5,10 +5,10 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import type { Command } from "commander";
 import type { Issued } from "../../client/index.js";
-import { jobCredentials, tokenFileName } from "../../runtime/node/job-credentials.js";
+import { tokenFileName } from "../../runtime/node/job-credentials.js";
 import { notice } from "../../runtime/node/observing/log.js";
 import { explain } from "../../support/errors.js";
-import { anonymous, connect, connectionVariables, urlOf, withConnection } from "../connection.js";
+import { anonymous, connect, connectionVariables, jobCredentialsOf, withConnection } from "../connection.js";
 import { noteIfCut } from "../cut-lifetime.js";
 import { maskSecrets } from "../masking.js";
 import { collect, filled, type NarrowingOptions, narrowingOf, withNarrowing } from "../options.js";
@@ -51,7 +51,7 @@ async function warnIfItManages(
 }
 
 function describeParent(options: RunOptions): Parent {
-  const job = options.user ? undefined : jobCredentials(urlOf(options));
+  const job = jobCredentialsOf(options);
   if (job && "workload" in job) return { isWorkload: true, mayChange: true };
   return { isWorkload: false, mayChange: typeof job?.token === "function" };
 }
