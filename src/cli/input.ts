@@ -36,7 +36,7 @@ export async function readWritten<Value>(
 /** What a shell reports for a program that Ctrl-C ended. */
 const INTERRUPTED = 130;
 
-async function prompt(message: string): Promise<string> {
+async function promptHidden(message: string): Promise<string> {
   const { default: password } = await import("@inquirer/password");
   // After Ctrl-D the prompt never settles, and Node runs out of work.
   const endOfInput = new AbortController();
@@ -55,7 +55,7 @@ async function prompt(message: string): Promise<string> {
 }
 
 /** For what is no secret, at a terminal. */
-export async function askFor(what: string): Promise<string> {
+export async function promptVisibly(what: string): Promise<string> {
   const { createInterface } = await import("node:readline");
   process.stderr.write(`${what}: `);
   for await (const line of createInterface({ input: process.stdin })) {
@@ -71,7 +71,7 @@ export async function readSecret(what: string): Promise<string> {
     throw invalid(
       `${what}: standard input gives one secret only, so put your own password in TAPER_PASSWORD`,
     );
-  const secret = process.stdin.isTTY ? await prompt(what) : await readText("-");
+  const secret = process.stdin.isTTY ? await promptHidden(what) : await readText("-");
   if (secret === "") throw invalid(`${what}: none was given on standard input`);
   return secret;
 }
@@ -81,7 +81,7 @@ export async function readNewPassword(user?: string): Promise<string> {
   const password = await readSecret(user ? `New password of ${user}` : "New password");
   const warning = passwordWarning(password, "the password");
   if (warning) notice(`warning: ${warning}`);
-  if (process.stdin.isTTY && (await prompt("Once more")) !== password)
+  if (process.stdin.isTTY && (await promptHidden("Once more")) !== password)
     throw invalid("the two entries differ");
   return password;
 }

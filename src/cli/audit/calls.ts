@@ -14,7 +14,7 @@ export class Calls {
   /** By token id, then by the call as JSON. A call with a password or an API key has no token id. */
   readonly #counts = new Map<string | undefined, Map<string, number>>();
 
-  take({ event, tokenId, method, path, sla, status }: AuditLine): void {
+  add({ event, tokenId, method, path, sla, status }: AuditLine): void {
     if (event !== "allowed") return;
     const counts = this.#counts.get(tokenId) ?? new Map<string, number>();
     this.#counts.set(tokenId, counts);

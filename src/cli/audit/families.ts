@@ -56,7 +56,7 @@ export class Families {
   #lastMs = 0;
   #tied = 0;
 
-  take(line: AuditLine): void {
+  add(line: AuditLine): void {
     const { event, what: kind, tokenId: id, subject, parentId, label, keyId, pairId, expiresAt } = line;
     const timeMs = Date.parse(line.time);
     this.#tied = timeMs === this.#lastMs ? this.#tied + 1 : 0;
@@ -70,7 +70,7 @@ export class Families {
   }
 
   /** Adds the token that made a call, for a log that may lack its issue, as a gateway's does. */
-  takeCaller({ event, tokenId: id, subject, parentId, label, time }: AuditLine): void {
+  addCaller({ event, tokenId: id, subject, parentId, label, time }: AuditLine): void {
     if (event !== "allowed" || !id || !subject) return;
     const [known, atMs] = [this.#issues.get(id), Date.parse(time)];
     if (known && (known.expiresAt !== undefined || known.atMs <= atMs)) return;
@@ -87,21 +87,21 @@ export class Families {
     }
     const drawn = new Set<Issue>();
     const describe = this.#describe.bind(this);
-    function* family(heads: readonly Issue[], depth: number): Generator<Member> {
-      for (const issue of heads) {
+    function* family(siblings: readonly Issue[], depth: number): Generator<Member> {
+      for (const issue of siblings) {
         if (drawn.has(issue) || depth > DEEPEST) continue;
         drawn.add(issue);
-        yield describe(issue, nowMs, depth, issue === heads.at(-1));
+        yield describe(issue, nowMs, depth, issue === siblings.at(-1));
         yield* family(children.get(issue.id) ?? [], depth + 1);
       }
     }
     yield* family(
-      issues.filter((issue) => this.#isHead(issue, from)),
+      issues.filter((issue) => this.#isRoot(issue, from)),
       0,
     );
   }
 
-  #isHead({ id, parentId, pairId }: Issue, from: string | undefined): boolean {
+  #isRoot({ id, parentId, pairId }: Issue, from: string | undefined): boolean {
     const isOrphan = parentId === undefined || !this.#issues.has(parentId);
     if (from === undefined) return isOrphan;
     return id === from || (isOrphan && (parentId === from || pairId === from));
@@ -133,11 +133,11 @@ export class Families {
       scopes.push(`token ${id}`, `token ${id} of ${subject}`);
       oldest = this.#issues.get(id) ?? oldest;
     }
-    const sweeping = [`user ${subject}`, `organization ${splitSubject(subject).organization}`, "everything"];
+    const groups = [`user ${subject}`, `organization ${splitSubject(subject).organization}`, "everything"];
     const cameAfter = (scope: string, sinceMs: number): boolean =>
       this.#revocations.get(scope)?.some((atMs) => atMs >= sinceMs && atMs < expiresAt * 1000) ?? false;
     return (
-      scopes.some((scope) => cameAfter(scope, 0)) || sweeping.some((scope) => cameAfter(scope, oldest.atMs))
+      scopes.some((scope) => cameAfter(scope, 0)) || groups.some((scope) => cameAfter(scope, oldest.atMs))
     );
   }
 }

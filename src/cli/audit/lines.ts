@@ -62,7 +62,7 @@ function parseLine(json: string): AuditLine | undefined {
   }
 }
 
-export interface Reading {
+export interface LineCounts {
   read: number;
   broken: number;
   firstBroken?: number;
@@ -71,8 +71,8 @@ export interface Reading {
 }
 
 /** Passes over plain text, such as the greeting, and what a collector puts in front of a line. "-" is standard input. */
-export async function readAuditLog(path: string, take: (line: AuditLine) => void): Promise<Reading> {
-  const reading: Reading = { read: 0, broken: 0 };
+export async function readAuditLog(path: string, onLine: (line: AuditLine) => void): Promise<LineCounts> {
+  const counts: LineCounts = { read: 0, broken: 0 };
   let number = 0;
   for await (const lines of linesOf(path === "-" ? process.stdin : createReadStream(path))) {
     for (const written of lines) {
@@ -82,15 +82,15 @@ export async function readAuditLog(path: string, take: (line: AuditLine) => void
       const start = Math.max(written.lastIndexOf('{"time"'), written.indexOf("{"), 0);
       const line = parseLine(written.slice(start));
       if (line) {
-        take(line);
-        reading.read++;
-        if (written.includes("\ufffd")) reading.firstGarbled ??= number;
+        onLine(line);
+        counts.read++;
+        if (written.includes("\ufffd")) counts.firstGarbled ??= number;
       }
       if (!line || written.slice(0, start).includes('{"')) {
-        reading.broken++;
-        reading.firstBroken ??= number;
+        counts.broken++;
+        counts.firstBroken ??= number;
       }
     }
   }
-  return reading;
+  return counts;
 }

@@ -6,13 +6,13 @@ import { nameOfFile } from "../input.js";
 import { type AuditLine, readAuditLog } from "./lines.js";
 
 /** With no file, reads standard input. Gives the log's name, for messages. */
-export async function readLog(file: string | undefined, take: (line: AuditLine) => void): Promise<string> {
+export async function readLog(file: string | undefined, onLine: (line: AuditLine) => void): Promise<string> {
   if (file === undefined && process.stdin.isTTY) throw invalid("name the audit log, or pipe it in");
   const path = file ?? "-";
   const name = nameOfFile(path);
   const { read, broken, firstBroken, firstGarbled } = await withErrorPrefixAsync(
     name,
-    readAuditLog(path, take),
+    readAuditLog(path, onLine),
   );
   if (read === 0)
     throw invalid(

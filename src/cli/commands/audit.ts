@@ -65,10 +65,10 @@ async function tree(file: string | undefined, { from, json, calls: showCalls }: 
   const families = new Families();
   const calls = showCalls ? new Calls() : undefined;
   const name = await readLog(file, (line) => {
-    families.take(line);
+    families.add(line);
     if (!calls) return;
-    calls.take(line);
-    families.takeCaller(line);
+    calls.add(line);
+    families.addCaller(line);
   });
   const members = [...families.members(Date.now(), from?.trim())];
   if (members.length > 0) await printLines(json ? jsonLines(members, calls) : drawing(members, calls));

@@ -17,7 +17,7 @@ import {
   withServer,
 } from "../connection.js";
 import { noteIfCut } from "../cut-lifetime.js";
-import { askFor } from "../input.js";
+import { promptVisibly } from "../input.js";
 import { type NarrowingOptions, narrowingOf, qualified, withNarrowing } from "../options.js";
 import { show, showing, table } from "../output.js";
 import { hasStatus, isStoreless } from "../refusals.js";
@@ -41,7 +41,7 @@ const COLUMNS = {
   STATE: "state",
 };
 
-type LoginOptions = ConnectionOptions & NarrowingOptions & SignInOptions;
+type AuthLoginOptions = ConnectionOptions & NarrowingOptions & SignInOptions;
 type Shown = Omit<SavedLogin, "token">;
 
 function withoutToken({ token: _, ...shown }: SavedLogin): Shown {
@@ -72,11 +72,11 @@ async function userOf(
   if (user !== undefined || credentialVariable()) return user;
   if (earlier && parseUserName(earlier.subject)) return earlier.subject;
   if (!process.stdin.isTTY) throw invalid("say who logs in, with -u <org>/<user> or TAPER_USER");
-  return qualified(await askFor("User (<org>/<user>)"));
+  return qualified(await promptVisibly("User (<org>/<user>)"));
 }
 
 /** Undefined for a login by other credentials. With none given, the earlier login's provider is used again. */
-function providerOf(options: LoginOptions, earlier: SavedLogin | undefined): string | undefined {
+function providerOf(options: AuthLoginOptions, earlier: SavedLogin | undefined): string | undefined {
   const hasOthers = options.user !== undefined || credentialVariable() !== undefined;
   const provider = options.provider ?? (hasOthers ? undefined : earlier?.provider);
   if (provider === undefined && (options.device || options.browser === false))
@@ -84,7 +84,7 @@ function providerOf(options: LoginOptions, earlier: SavedLogin | undefined): str
   return provider;
 }
 
-async function logIn(options: LoginOptions): Promise<Shown> {
+async function logIn(options: AuthLoginOptions): Promise<Shown> {
   const url = urlOf(options);
   const earlier = savedLoginFor(url);
   const caCert = caCertOf(options) ?? earlier?.caCert;
@@ -204,7 +204,7 @@ export function addAuthCommands(program: Command): void {
 
   withNarrowing(withSignIn(withConnection(auth.command("login"))))
     .description("save a token for a server, and make that the current one; it manages only with --manage")
-    .action(async (options: LoginOptions) => {
+    .action(async (options: AuthLoginOptions) => {
       await show(
         options,
         () => logIn(options),

@@ -7,9 +7,9 @@ import { connect, remote } from "../connection.js";
 import { collect, filled } from "../options.js";
 import { show } from "../output.js";
 import { PATH_SETTINGS, withSettings } from "../setting-flags.js";
-import { type QuestionOptions, questionOf } from "./who-can.js";
+import { type QueryOptions, queryOf } from "./who-can.js";
 
-interface CheckOptions extends QuestionOptions {
+interface CheckOptions extends QueryOptions {
   readonly as?: string;
   readonly audience?: string[];
 }
@@ -42,10 +42,10 @@ async function checkOther(
   options: CheckOptions,
 ): Promise<{ allowed: boolean }> {
   const { checkAs, describeCheck } = await import("../directory/who-can.js");
-  const question = questionOf(method, path, options);
+  const query = queryOf(method, path, options);
   return show(
     options,
-    async () => checkAs(await connect(options), subject, question, options.audience),
+    async () => checkAs(await connect(options), subject, query, options.audience),
     describeCheck,
   );
 }

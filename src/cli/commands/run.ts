@@ -34,7 +34,7 @@ interface RunOptions extends UpstreamOptions, NarrowingOptions {
 }
 
 /** How long a job that renews waits at its end for a Taper that is restarting. */
-const RESTART_PATIENCE_MS = 15_000;
+const RESTART_TIMEOUT_MS = 15_000;
 
 async function warnIfItManages(
   { manage, accessRule }: Issued,
@@ -106,8 +106,7 @@ async function run(command: string[], options: RunOptions): Promise<void> {
     const stopped = renewal?.stop();
     if (folder !== undefined) remove(folder);
     await stopped;
-    if (options.revoke && !(await tokens.revokeAll(renewal ? RESTART_PATIENCE_MS : 0)))
-      process.exitCode ||= 1;
+    if (options.revoke && !(await tokens.revokeAll(renewal ? RESTART_TIMEOUT_MS : 0))) process.exitCode ||= 1;
   }
 }
 

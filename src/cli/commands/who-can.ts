@@ -6,11 +6,11 @@ import { collect, organization } from "../options.js";
 import { show } from "../output.js";
 import { PATH_SETTINGS, policyOf, withSettings } from "../setting-flags.js";
 
-export interface QuestionOptions extends ConnectionOptions, Flags {
+export interface QueryOptions extends ConnectionOptions, Flags {
   readonly sla?: string;
 }
 
-export function questionOf(method: string, path: string, options: QuestionOptions): AccessQuery {
+export function queryOf(method: string, path: string, options: QueryOptions): AccessQuery {
   return { request: { method: method.toUpperCase(), path, sla: options.sla }, policy: policyOf(options) };
 }
 
@@ -21,16 +21,10 @@ export function addWhoCanCommand(program: Command): void {
   )
     .option("--sla <sla>", "the SLA that the request is made with")
     .option("--organization <org>", "look only in this organisation; repeat for more", collect)
-    .action(async (method: string, path: string, options: QuestionOptions & { organization?: string[] }) => {
+    .action(async (method: string, path: string, options: QueryOptions & { organization?: string[] }) => {
       const { describeWhoCan, whoCan } = await import("../directory/who-can.js");
-      const [question, organizations] = [
-        questionOf(method, path, options),
-        options.organization?.map(organization),
-      ];
-      await show(
-        options,
-        async () => whoCan(await connect(options), question, organizations),
-        describeWhoCan,
-      );
+      const query = queryOf(method, path, options);
+      const organizations = options.organization?.map(organization);
+      await show(options, async () => whoCan(await connect(options), query, organizations), describeWhoCan);
     });
 }

@@ -57,20 +57,16 @@ function admits({ claims = {} }: StoredRecord, needed: readonly (readonly [strin
 }
 
 /** An entry with a `{claim}` counts only if the workload's own claims let a job fill it as the path needs. */
-function judgeRecord(record: StoredRecord, rule: AccessRule, question: AccessQuery): Outcome {
-  const outcome = judge(rule, question);
+function judgeRecord(record: StoredRecord, rule: AccessRule, query: AccessQuery): Outcome {
+  const outcome = judge(rule, query);
   const { entry } = outcome;
   if (!outcome.allowed || entry === undefined || claimsIn(entry).length === 0) return outcome;
-  const path = parsePath(question.request.path, question.policy.pathPrefix);
+  const path = parsePath(query.request.path, query.policy.pathPrefix);
   if (!("segments" in path)) return outcome;
   const needed = claimsNeeded(entry, path.segments);
   if (admits(record, needed))
     return { ...outcome, conditions: needed.map(([name, value]) => `if ${name} is ${value}`) };
-  const others = judgeRecord(
-    record,
-    { ...rule, allow: rule.allow.filter((text) => text !== entry) },
-    question,
-  );
+  const others = judgeRecord(record, { ...rule, allow: rule.allow.filter((text) => text !== entry) }, query);
   const reason = `the workload's claims admit no job for which ${quote(entry)} matches`;
   return others.allowed ? others : { allowed: false, reason };
 }
@@ -98,10 +94,10 @@ export function explainRecord(
   kind: Kind,
   record: StoredRecord,
   roles: Roles,
-  question: AccessQuery,
+  query: AccessQuery,
 ): Explanation {
   const { conditions = [], ...outcome } =
-    (kind === "apiKeys" && keyRefusal(record)) || judgeRecord(record, ruleInEffect(record, roles), question);
+    (kind === "apiKeys" && keyRefusal(record)) || judgeRecord(record, ruleInEffect(record, roles), query);
   const hasEntry = (role: string): boolean =>
     roles.get(role)?.accessRule?.[outcome.allowed ? "allow" : "deny"].includes(outcome.entry ?? "") ?? false;
   return {

@@ -49,11 +49,11 @@ async function fetchIfAllowed(
 /** With no `organizations`, it looks at all of them, or at the caller's own if that is all that they may read. */
 export async function whoCan(
   client: TaperClient,
-  question: AccessQuery,
+  query: AccessQuery,
   organizations?: readonly string[],
 ): Promise<WhoCan> {
   // "Nobody" would be a dangerous answer to a slip in the request.
-  const anyone = decide(parseRule({ allow: ["all:*"], deny: [] }), question.request, question.policy);
+  const anyone = decide(parseRule({ allow: ["all:*"], deny: [] }), query.request, query.policy);
   if (!anyone.allowed) throw invalid(`no rule could allow this request: ${anyone.reason}`);
   const own = splitSubject((await client.whoami()).subject).organization;
   const unseen: string[] = [];
@@ -79,7 +79,7 @@ export async function whoCan(
     const roles = new Map<string, Roles>();
     for (const name of organizationsWithRoles(records)) roles.set(name, byName(await inOne("roles", name)));
     for (const record of records) {
-      const explanation = explainRecord(kind, record, roles.get(record.organization) ?? NO_ROLES, question);
+      const explanation = explainRecord(kind, record, roles.get(record.organization) ?? NO_ROLES, query);
       if (explanation.allowed) items.push(explanation);
     }
   }
@@ -106,7 +106,7 @@ function parseSubject(subject: string): { kind: Kind; organization: string; name
 export async function checkAs(
   client: TaperClient,
   subject: string,
-  question: AccessQuery,
+  query: AccessQuery,
   audiences: readonly (string | undefined)[] = [undefined],
 ): Promise<Explanation> {
   const { kind, organization, name } = parseSubject(subject);
@@ -115,7 +115,7 @@ export async function checkAs(
   const record = await get(KINDS[kind].path, name);
   const roles: StoredRecord[] = [];
   for (const role of record.roles ?? []) roles.push(await get(KINDS.roles.path, role));
-  const explanation = explainRecord(kind, record, byName(roles), question);
+  const explanation = explainRecord(kind, record, byName(roles), query);
   const elsewhere = audiences.map((audience) => audienceRefusal(record.audience, { audience })).find(Boolean);
   return elsewhere
     ? { ...explanation, allowed: false, reason: elsewhere, entry: undefined, roles: [] }

@@ -42,9 +42,9 @@ function warnOfMissingLinks(all: readonly Member[], job: readonly Member[], name
 export async function jobCalls(file: string | undefined, { label, from }: JobChoice): Promise<Call[]> {
   const [calls, families] = [new Calls(), new Families()];
   const name = await readLog(file, (line) => {
-    calls.take(line);
-    families.take(line);
-    families.takeCaller(line);
+    calls.add(line);
+    families.add(line);
+    families.addCaller(line);
   });
   if (calls.isEmpty)
     throw invalid(

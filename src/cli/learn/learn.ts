@@ -8,7 +8,7 @@ import type { Call } from "../audit/calls.js";
 import { byText, exactDrafts, textOf } from "./draft.js";
 import { generalized, type Widened, widenedToFit } from "./widen.js";
 
-export interface Learning extends PathPolicy {
+export interface LearnSettings extends PathPolicy {
   readonly maxEntries: number;
   /** Whether segments that look like ids become wildcards. */
   readonly generalize?: boolean | undefined;
@@ -33,11 +33,11 @@ function noteOn({ draft, sources }: Widened, maxEntries: number): string[] {
   return reason === undefined ? [] : [`${textOf(draft)} allows more than was seen: ${reason}`];
 }
 
-export function learn(calls: readonly Call[], learning: Learning): Learned {
-  const exact = exactDrafts(calls, learning);
-  const drafts = learning.generalize ? [...byText(generalized(exact)).values()] : exact;
+export function learn(calls: readonly Call[], settings: LearnSettings): Learned {
+  const exact = exactDrafts(calls, settings);
+  const drafts = settings.generalize ? [...byText(generalized(exact)).values()] : exact;
   // A list is bounded in bytes too, which entries with many escapes can reach first.
-  for (let most = learning.maxEntries; ; most = Math.floor(most * 0.75)) {
+  for (let most = settings.maxEntries; ; most = Math.floor(most * 0.75)) {
     const entries = widenedToFit(drafts, most);
     if (entries.length > most)
       throw invalid(

@@ -12,7 +12,7 @@ export interface Widened {
 }
 
 /** Gives the wider entries that could replace this one. */
-type Widening = (draft: Draft) => Draft[];
+type Widener = (draft: Draft) => Draft[];
 
 /** A number, a UUID, or a hash such as a commit's. */
 const ID = /^(\d+|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-f]{16,})$/i;
@@ -21,13 +21,13 @@ function withAnyIds(draft: Draft): Draft {
   return { ...draft, segments: draft.segments.map((segment) => (ID.test(segment) ? "*" : segment)) };
 }
 
-const withWildcards: Widening = (draft) => [
+const withWildcards: Widener = (draft) => [
   withAnyIds(draft),
   // The first segment is left alone, since it usually names a different part of the service.
   ...draft.segments.map((_, depth) => ({ ...draft, segments: draft.segments.with(depth, "*") })).slice(1),
 ];
 
-function subtreeAt(depth: number): Widening {
+function subtreeAt(depth: number): Widener {
   return (draft) =>
     draft.segments.length < depth
       ? []
@@ -44,10 +44,10 @@ interface Group {
 }
 
 /** The entries that each wider one could replace: the largest group first, and then the most specific. */
-function groupsOf(entries: Iterable<Widened>, widening: Widening): Group[] {
+function groupsOf(entries: Iterable<Widened>, widen: Widener): Group[] {
   const groups = new Map<string, Group>();
   for (const entry of entries) {
-    for (const draft of widening(entry.draft).filter(fitsAnEntry)) {
+    for (const draft of widen(entry.draft).filter(fitsAnEntry)) {
       const text = textOf(draft);
       groups.set(text, { draft, members: (groups.get(text)?.members ?? new Set<Widened>()).add(entry) });
     }
@@ -64,10 +64,10 @@ function replace(entries: Set<Widened>, members: readonly Widened[], draft: Draf
 }
 
 /** Merges until there are at most `most` entries. False if it merged nothing. */
-function merge(entries: Set<Widened>, widening: Widening, most: number): boolean {
+function merge(entries: Set<Widened>, widen: Widener, most: number): boolean {
   const before = entries.size;
   if (before <= most) return false;
-  for (const { draft, members } of groupsOf(entries, widening)) {
+  for (const { draft, members } of groupsOf(entries, widen)) {
     const remaining = [...members].filter((member) => entries.has(member));
     if (entries.size > most && remaining.length > 1) replace(entries, remaining, draft);
   }

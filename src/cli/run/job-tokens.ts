@@ -11,10 +11,10 @@ import { askNoContent } from "../connection.js";
 import { isStoreless, statusOf } from "../refusals.js";
 
 /** In seconds: how far the clocks of two instances may differ. */
-export const CLOCK_SLACK = 10;
+export const CLOCK_SKEW = 10;
 const RETRY_MS = 500;
 /** The server limits revocations per minute, so a throttled one passes within this time. */
-const THROTTLED_PATIENCE_MS = 65_000;
+const THROTTLED_TIMEOUT_MS = 65_000;
 
 function isOutage(error: unknown): boolean {
   return (statusOf(error) ?? 503) >= 500 && !isStoreless(error);
@@ -35,7 +35,7 @@ export class JobTokens {
 
   async make(narrowing: Narrowing, from: TaperClient = this.parent): Promise<Issued> {
     const issued = await from.narrow(narrowing);
-    this.#made = [issued, ...this.#withMoreSecondsThan(-CLOCK_SLACK)];
+    this.#made = [issued, ...this.#withMoreSecondsThan(-CLOCK_SKEW)];
     return issued;
   }
 
@@ -50,15 +50,15 @@ export class JobTokens {
   }
 
   /** Warns on standard error if a token may still work. It then returns false, unless the server has no store. */
-  async revokeAll(outagePatienceMs: number): Promise<boolean> {
+  async revokeAll(outageTimeoutMs: number): Promise<boolean> {
     const startMs = performance.now();
     const mayRetry = (error: unknown): boolean => {
       const waitedMs = performance.now() - startMs;
       return statusOf(error) === 429
-        ? waitedMs < THROTTLED_PATIENCE_MS
-        : isOutage(error) && waitedMs < outagePatienceMs;
+        ? waitedMs < THROTTLED_TIMEOUT_MS
+        : isOutage(error) && waitedMs < outageTimeoutMs;
     };
-    let pending = this.#withMoreSecondsThan(-CLOCK_SLACK);
+    let pending = this.#withMoreSecondsThan(-CLOCK_SKEW);
     for (let round = 0; ; round++) {
       const outcomes = await Promise.allSettled(pending.map(({ token }) => this.#revoke(token)));
       pending = pending.filter((_, index) => outcomes[index]?.status === "rejected");

@@ -7,7 +7,7 @@ import type { Issued } from "../../client/index.js";
 import type { TokenState } from "../../issuer/tokens/state.js";
 import { ask } from "../connection.js";
 import { unlessRefused } from "../refusals.js";
-import { CLOCK_SLACK, type JobTokens } from "./job-tokens.js";
+import { CLOCK_SKEW, type JobTokens } from "./job-tokens.js";
 
 const stateAnswer = z.object({ state: z.enum(["live", "revoked", "expired", "unknown"]) });
 const introspectionAnswer = z.object({ active: z.boolean() });
@@ -37,7 +37,7 @@ export class RevocationWatch {
     if (states[0] !== "live") return states.includes("unknown") ? "unknown" : undefined;
     this.#watched = this.#watched.filter(
       ({ expiresAtTime }, index) =>
-        states[index] === "live" || this.#tokens.secondsUntil(expiresAtTime) > -CLOCK_SLACK,
+        states[index] === "live" || this.#tokens.secondsUntil(expiresAtTime) > -CLOCK_SKEW,
     );
     return undefined;
   }

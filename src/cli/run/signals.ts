@@ -16,12 +16,12 @@ const SPREAD_MS = 30;
 /** An older report is of another signal. */
 const FRESH_MS = 2000;
 /** A busy machine must not make a signal come twice, and a stopped witness must not hold one up for ever. */
-const PATIENCE_MS = 10_000;
+const PING_TIMEOUT_MS = 10_000;
 
 export class Witness {
   readonly #process: ChildProcess;
   #reports: { signal: unknown; atMs: number }[] = [];
-  #questions = 0;
+  #pings = 0;
   readonly #waiting = new Map<unknown, () => void>();
   readonly ready: Promise<unknown>;
 
@@ -65,7 +65,7 @@ export class Witness {
     if (/^\d+$/.test(line)) this.#waiting.get(Number(line))?.();
     else
       this.#reports = [
-        ...this.#reportsSince(performance.now() - FRESH_MS - PATIENCE_MS),
+        ...this.#reportsSince(performance.now() - FRESH_MS - PING_TIMEOUT_MS),
         { signal: line, atMs: performance.now() },
       ];
   }
@@ -78,13 +78,13 @@ export class Witness {
   async #catchUp(): Promise<void> {
     const { stdin } = this.#process;
     if (!stdin?.writable) return;
-    const question = this.#questions++;
+    const ping = this.#pings++;
     await new Promise<void>((resolve) => {
-      this.#waiting.set(question, resolve);
-      setTimeout(resolve, PATIENCE_MS).unref();
-      stdin.write(`${question}\n`);
+      this.#waiting.set(ping, resolve);
+      setTimeout(resolve, PING_TIMEOUT_MS).unref();
+      stdin.write(`${ping}\n`);
     });
-    this.#waiting.delete(question);
+    this.#waiting.delete(ping);
   }
 }
 

@@ -13,7 +13,7 @@ import { maskSecrets } from "../masking.js";
 import { hasStatus, statusOf } from "../refusals.js";
 import { inOrder } from "./order.js";
 import type { Change, Plan } from "./plan.js";
-import { assertApplicable, bodyOf, faultIn, pathOf } from "./requests.js";
+import { assertApplicable, bodyOf, errorIn, pathOf } from "./requests.js";
 import { SecretFolder } from "./secret-folder.js";
 
 const PASSWORD_BYTES = 24;
@@ -90,7 +90,7 @@ async function carryOut(
     if (makesSecret(change) && !wasRefused && !folder)
       notice(`if the ${titleOf(change)} was created all the same, run: ${howToReplaceSecret(plan, change)}`);
     const advice = hasStatus(error, 401) ? "; if a change ended your own token, log in again" : "";
-    throw faultIn(plan.setup, change, messageOf(error) + advice);
+    throw errorIn(plan.setup, change, messageOf(error) + advice);
   }
   if (secret === undefined) return { action, kind, name };
   maskSecrets({ key: secret });

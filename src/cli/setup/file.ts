@@ -16,7 +16,7 @@ export interface Setup {
   readonly allowCrossOrganizationAccess: boolean;
   readonly records: ByKind<Definition>;
   /** A complaint that names the file, the line and the field. */
-  faultAt(path: FieldPath, message: string): TaperError;
+  errorAt(path: FieldPath, message: string): TaperError;
 }
 
 export function byKind<Item>(make: (kind: Kind) => ReadonlyMap<string, Item>): ByKind<Item> {
@@ -45,12 +45,12 @@ export async function firstCrossing(
   return undefined;
 }
 
-function refuseNamesAlikeButForCase({ records, faultAt }: Setup): void {
+function refuseNamesAlikeButForCase({ records, errorAt }: Setup): void {
   for (const kind of KIND_NAMES) {
     const folded = new Set<string>();
     for (const name of records[kind].keys()) {
       if (folded.has(name.toLowerCase()))
-        throw faultAt([kind, name], "differs only in case from another name");
+        throw errorAt([kind, name], "differs only in case from another name");
       folded.add(name.toLowerCase());
     }
   }
@@ -60,7 +60,7 @@ function refuseNamesAlikeButForCase({ records, faultAt }: Setup): void {
 export async function readSetup(file: string): Promise<Setup> {
   const source = nameOfFile(file);
   const [document, written] = await readWritten(file, (read) => [read, read.validate(setupSchema)] as const);
-  const faultAt = (path: FieldPath, message: string): TaperError => {
+  const errorAt = (path: FieldPath, message: string): TaperError => {
     const field = path.filter((step) => typeof step === "string").join(".");
     return invalid(`${source}: line ${document.lineOf(path)}: ${field}: ${message}`);
   };
@@ -68,14 +68,14 @@ export async function readSetup(file: string): Promise<Setup> {
     const definitions = new Map<string, Definition>();
     for (const [name, given] of Object.entries(written[kind] ?? {})) {
       if (given?.manage && given.audience)
-        throw faultAt([kind, name, "manage"], "cannot be true beside an audience, which implies false");
+        throw errorAt([kind, name, "manage"], "cannot be true beside an audience, which implies false");
       definitions.set(name, definitionOf(kind, given ?? {}));
     }
     return definitions;
   };
   const { organization } = written;
   const allowCrossOrganizationAccess = written.allowCrossOrganizationAccess ?? false;
-  const setup = { organization, allowCrossOrganizationAccess, records: byKind(definitionsOf), faultAt };
+  const setup = { organization, allowCrossOrganizationAccess, records: byKind(definitionsOf), errorAt };
   refuseNamesAlikeButForCase(setup);
   for (const [name, { claims }] of setup.records.workloads)
     withErrorPrefix(source, () => refuseGuessedClaims(document, ["workloads", name, "claims"], claims));
@@ -83,7 +83,7 @@ export async function readSetup(file: string): Promise<Setup> {
     ? undefined
     : await firstCrossing(organization, setup.records);
   if (!crossing) return setup;
-  throw faultAt(
+  throw errorAt(
     crossing.path,
     `${crossing.excess}, which is outside the scope ${organization}; if that is meant, put "allowCrossOrganizationAccess: true" at the top of the file`,
   );

@@ -99,17 +99,17 @@ function checkUsers({ setup, current, wanted }: Plan, roles: Roles): void {
   for (const [name, user] of wanted.users) {
     const inFile = setup.records.users.has(name);
     if (inFile && current.users.get(name)?.person)
-      throw setup.faultAt(
+      throw setup.errorAt(
         ["users", name],
         "signs in with a provider, which sets their roles; leave them out",
       );
     const missing = user.roles?.findIndex((role) => !roles.has(role)) ?? -1;
     if (inFile && missing >= 0)
-      throw setup.faultAt(["users", name, "roles", missing], `there is no role ${user.roles?.[missing]}`);
+      throw setup.errorAt(["users", name, "roles", missing], `there is no role ${user.roles?.[missing]}`);
     try {
       joinedRule(user, roles);
     } catch (error) {
-      throw setup.faultAt(["users", name], messageOf(error));
+      throw setup.errorAt(["users", name], messageOf(error));
     }
   }
 }
@@ -120,10 +120,10 @@ function checkChanges({ setup, current, changes }: Plan): void {
   );
   for (const { action, kind, name, before, after } of changes) {
     const twin = action === "create" && folded[kind].get(name.toLowerCase());
-    if (twin) throw setup.faultAt([kind, name], `differs only in case from ${twin}, which exists`);
-    if (hasExpired(after)) throw setup.faultAt([kind, name, "expiresAtTime"], "is in the past");
+    if (twin) throw setup.errorAt([kind, name], `differs only in case from ${twin}, which exists`);
+    if (hasExpired(after)) throw setup.errorAt([kind, name, "expiresAtTime"], "is in the past");
     if (after && hasExpired(before))
-      throw setup.faultAt([kind, name], "has expired, and cannot be changed; revoke it, and apply again");
+      throw setup.errorAt([kind, name], "has expired, and cannot be changed; revoke it, and apply again");
   }
 }
 

@@ -51,9 +51,9 @@ function rightsNeeded(
   return methods.map((method) => ({ method, path }));
 }
 
-export function faultIn({ faultAt }: Setup, change: Change, message: string): TaperError {
+export function errorIn({ errorAt }: Setup, change: Change, message: string): TaperError {
   return change.after
-    ? faultAt([change.kind, change.name], message)
+    ? errorAt([change.kind, change.name], message)
     : invalid(`${titleOf(change)}: ${message}`);
 }
 
@@ -65,13 +65,13 @@ export async function assertApplicable(client: TaperClient, plan: Plan): Promise
     const { action, kind, before, after } = change;
     for (const request of rightsNeeded(setup, change)) {
       const { allowed, reason } = decide(own, request);
-      if (!allowed) throw faultIn(setup, change, `you may not ${action} it: ${reason}`);
+      if (!allowed) throw errorIn(setup, change, `you may not ${action} it: ${reason}`);
     }
     if (kind === "workloads") {
       // Only the server knows its identity providers, and what each needs of a workload's claims.
       if (!after) continue;
       await ask(client, recordAnswer, "PUT", `${pathOf(setup, change)}?dryRun=true`, bodyOf(change)).catch(
-        (error: unknown) => Promise.reject(faultIn(setup, change, messageOf(error))),
+        (error: unknown) => Promise.reject(errorIn(setup, change, messageOf(error))),
       );
       continue;
     }
@@ -83,7 +83,7 @@ export async function assertApplicable(client: TaperClient, plan: Plan): Promise
     };
     for (const [whose, rule] of Object.entries(rules)) {
       const excess = rule && (await beyondRule(parseRule(rule), own));
-      if (excess) throw faultIn(setup, change, `${whose} goes beyond your own rights: ${excess}`);
+      if (excess) throw errorIn(setup, change, `${whose} goes beyond your own rights: ${excess}`);
     }
   }
 }

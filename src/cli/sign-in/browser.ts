@@ -6,7 +6,7 @@ import type { AddressInfo } from "node:net";
 import open from "open";
 import { fingerprint } from "../../support/bytes.js";
 
-const PATIENCE_MINUTES = 5;
+const TIMEOUT_MINUTES = 5;
 
 /** A failure is no error, since the URL has been printed too. */
 export function openBrowser(url: string): void {
@@ -30,8 +30,8 @@ export async function receiveRedirect(
   let timer: NodeJS.Timeout | undefined;
   try {
     return await new Promise<URL>((resolve, reject) => {
-      const late = `the browser did not come back in ${PATIENCE_MINUTES} minutes; if it is on another machine, add --device`;
-      timer = setTimeout(() => reject(new Error(late)), PATIENCE_MINUTES * 60_000);
+      const late = `the browser did not come back in ${TIMEOUT_MINUTES} minutes; if it is on another machine, add --device`;
+      timer = setTimeout(() => reject(new Error(late)), TIMEOUT_MINUTES * 60_000);
       server.on("request", ({ url = "" }, response) => {
         const arrived = new URL(here);
         arrived.search = /\?.*/.exec(url)?.[0] ?? "";
