@@ -59,7 +59,10 @@ export function remote(parent: Command, usage: string, description: string): Com
   return withOutput(withConnection(parent.command(usage).description(description)));
 }
 
-/** The first of them that is set. An empty one counts, so that no saved login steps in for a failed `$(...)`. */
+/**
+ * The name of the first credential variable that is set.
+ * An empty one counts, so that no saved login steps in for a failed `TAPER_TOKEN=$(...)`.
+ */
 export function credentialVariable(): string | undefined {
   return CREDENTIAL_VARIABLES.find((name) => process.env[name] !== undefined);
 }
@@ -73,7 +76,10 @@ export function urlOf(options: ConnectionOptions): string {
   return withErrorPrefix("the server's URL", () => baseUrl(url));
 }
 
-/** An absolute path. A script that gives both server and credentials depends on nothing that is saved. */
+/**
+ * The absolute path of the private CA's file, if there is one.
+ * A script that gives both the server and credentials does not get the saved CA, so it depends on nothing that is saved.
+ */
 export function caCertOf(options: ConnectionOptions): string | undefined {
   const given = options.caCert ?? process.env.TAPER_CA_CERT;
   if (given === "") throw invalid("TAPER_CA_CERT is set but empty");
@@ -98,6 +104,7 @@ export function hasLogin(options: ConnectionOptions): boolean {
   return options.user !== undefined || inEnvironment || savedLoginOf(options) !== undefined;
 }
 
+/** In milliseconds. */
 export function timeoutOf({ timeout }: ConnectionOptions): number | undefined {
   return timeout && Math.min(timeout, LONGEST_TIMEOUT) * 1000;
 }

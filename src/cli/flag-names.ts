@@ -27,7 +27,7 @@ const NOUNS: Readonly<Record<string, string>> = {
   tokenReferences: "the reference",
 };
 
-/** Fields that are plain words too are known by the words around them. */
+/** A field whose name is also an ordinary word, such as `from`, is recognised by the phrase that it stands in. */
 const PHRASES: readonly (readonly [RegExp, string])[] = [
   [/\?allowCrossOrganizationAccess=true/, "--allow-cross-organization-access"],
   [/^the key's accessRule/, "the key's rule"],

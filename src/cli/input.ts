@@ -54,7 +54,7 @@ async function promptHidden(message: string): Promise<string> {
   }
 }
 
-/** For what is no secret, at a terminal. */
+/** Reads a line at a terminal, for a value that is not secret. */
 export async function promptVisibly(what: string): Promise<string> {
   const { createInterface } = await import("node:readline");
   process.stderr.write(`${what}: `);
@@ -76,7 +76,7 @@ export async function readSecret(what: string): Promise<string> {
   return secret;
 }
 
-/** A weak one is warned of before it is asked for again, while Ctrl-C can still call it off. */
+/** The warning about a weak password comes before the confirmation, while Ctrl-C can still cancel. */
 export async function readNewPassword(user?: string): Promise<string> {
   const password = await readSecret(user ? `New password of ${user}` : "New password");
   const warning = passwordWarning(password, "the password");

@@ -1,4 +1,4 @@
-// Whether a rule lets its holder at users, API keys, tokens or its own provider key.
+// Whether a rule gives its holder access to users, API keys, tokens or its own provider key.
 
 import { beyondRule } from "../access/excess.js";
 import { type AccessRule, parseRule } from "../access/rule.js";

@@ -30,7 +30,7 @@ export function wholeNumber(value: string): number {
   return Number(value);
 }
 
-/** Gives seconds. */
+/** Parses a duration such as `1h30m` into seconds. */
 export function duration(value: string): number {
   try {
     return parseLifetime(value);
@@ -57,11 +57,12 @@ export function organization(text: string): string {
   return text;
 }
 
-/** The list of one organisation's users or keys, or with none, of all. */
+/** The path that lists one organisation's records or, without `org`, those of all. */
 export function listPath(collection: string, org: string | undefined): string {
   return org === undefined ? collection : `${collection}/${organization(org)}`;
 }
 
+/** Consent to a rule that reaches outside the record's own organisation. */
 export interface CrossingOptions {
   readonly allowCrossOrganizationAccess?: boolean;
 }
@@ -109,7 +110,7 @@ export function withAudience(command: Command): Command {
   return withBindingFlags(command, ["audience"]);
 }
 
-/** What a user and a key have. */
+/** The flags for the rights of a user, key or workload: its entries, its audience, and whether it may manage. */
 export function withRule(command: Command): Command {
   return withBindingFlags(withEntries(command), ["audience", "manage"]);
 }

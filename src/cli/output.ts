@@ -66,7 +66,7 @@ async function terminalLayout(): Promise<(grid: Grid) => Lines> {
 /** How a result looks without `--json`. Where it gives undefined, people get the JSON too. */
 type Format<Result> = (result: Result) => Output | undefined;
 
-/** Prints what `fetch` gives. The file is tried first, so that a secret shown only once is not lost. */
+/** Prints what `fetch` gives. The output file is checked first, so that a secret shown only once is not lost. */
 export async function show<Result>(
   { json, output }: OutputOptions,
   fetch: () => Promise<Result>,

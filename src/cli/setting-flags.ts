@@ -24,7 +24,7 @@ export function withSettings(command: Command, names: readonly SettingName[] = S
   return command;
 }
 
-/** From flags alone, so that a check gives the same result wherever it runs. */
+/** The settings for paths. They come from flags alone, so that a check gives the same result wherever it runs. */
 export function policyOf(flags: Flags): PathPolicy {
   const sources: SettingSource[] = [(name) => flags[name]];
   return Object.fromEntries(PATH_SETTINGS.map((name) => [name, readSetting(name, sources)]));

@@ -22,6 +22,7 @@ function liesWithin(audience: unknown, asked: string | string[]): boolean {
 
 export const noContent: Expectation = (_, status) => status === 204;
 
+/** Expects a token that has the restrictions which were asked for, in case the server ignored one. */
 export function issuedAsAsked(asked: LoginOptions): Expectation {
   return (body) => {
     const { token, accessRule, expiresAtTime, refreshToken, usageLimit, manage, audience } = Object(body);

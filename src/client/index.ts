@@ -37,7 +37,7 @@ export class TaperClient {
   readonly #url: string;
   readonly #serviceUrl: string;
   readonly #session: Session;
-  /** By origin, since each may see this client at another address. */
+  /** The latest X-Api-Token from each origin. Each is bound to the address at which its origin sees this client. */
   readonly #apiTokens = new Map<string, string>();
 
   constructor(options: ClientOptions) {
@@ -55,7 +55,7 @@ export class TaperClient {
 
   /** Gets a narrower token to hand to someone else. This client keeps its own. */
   narrow(options: Narrowing = {}): Promise<Issued> {
-    // Never with an X-Api-Token, which would pass on its address and its few minutes.
+    // An X-Api-Token is never the parent, since the child would inherit its address binding and its short lifetime.
     return this.#session.narrowsFromToken
       ? this.request("POST", "/login", options, issuedAsAsked(options))
       : this.#session.issue(options);
@@ -129,6 +129,7 @@ export class TaperClient {
     });
   }
 
+  /** Sends with the current credentials. After a 401 it sends once more, if there are others to try. */
   async #withCredentials<Reply extends Response | PlainResponse>(
     origin: string,
     signal: AbortSignal | undefined,

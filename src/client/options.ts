@@ -1,6 +1,6 @@
 import type { ClientOptions } from "./types.js";
 
-/** Two names that cannot steer a request to another path. The server judges the rest. */
+/** `<org>/<name>`, checked only so far that it cannot steer a request to another path. */
 const WORKLOAD = /^\w[\w.@-]*\/\w[\w.@-]*$/;
 
 /** Refuses credentials that leave it open whom the client acts as. */

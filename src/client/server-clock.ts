@@ -1,4 +1,4 @@
-/** A Date header counts whole seconds, and takes a moment to arrive. */
+/** A Date header counts whole seconds and takes a moment to arrive, so one that is this little behind agrees with us. */
 const AGREEMENT_MS = 2000;
 
 /** Taper's time, as the Date header of its latest answer gave it. Expiries are by that clock, not by ours. */

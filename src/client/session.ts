@@ -115,7 +115,7 @@ export class Session {
     if (isFirst) giveUpFullRights();
     this.#hasLoggedInOrOut = true;
     return this.#mutex.runExclusive(() => {
-      // A workload's own login may have been under way.
+      // Again, since a workload's automatic login may have stored a full token while this call waited.
       if (isFirst) giveUpFullRights();
       return this.#login(options);
     });
@@ -158,6 +158,7 @@ export class Session {
 
   async #login(options: LoginOptions): Promise<Issued> {
     const { password, token, refreshToken } = this.#options;
+    // A client that was given only a token or a pair narrows its current token, and cannot log in again later.
     if (password === undefined && typeof token !== "function" && (token ?? refreshToken) !== undefined) {
       return this.#adopt(await this.issue(options, this.#token ?? (await this.#refresh()).token), undefined);
     }
@@ -181,7 +182,7 @@ export class Session {
     try {
       await (this.#refreshToken === undefined ? this.#login(relogin ?? {}) : this.#refresh());
     } catch (error) {
-      // What a function gives may be good the next time, so that way is never given up.
+      // A function may give a valid secret the next time, so a refusal does not stop later tries.
       const mayChange =
         this.#options.identityToken !== undefined || typeof this.#options.token === "function";
       if (!isRefusal(error) || this.#token === undefined || mayChange) throw error;

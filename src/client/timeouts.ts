@@ -1,5 +1,5 @@
 const DEFAULT_MS = 30_000;
-/** A timer fires at once beyond this. */
+/** `setTimeout` fires at once if it is given a longer delay. */
 const LONGEST_MS = 2 ** 31 - 1;
 
 export function checkedTimeout(timeoutMs = DEFAULT_MS): number {

@@ -49,11 +49,18 @@ function scopeOf({ event, what, target, detail, keyId }: AuditLine): string | un
   return what === "everything" ? what : `${what} ${target}`;
 }
 
+function append<Key, Item>(lists: Map<Key, Item[]>, key: Key, item: Item): void {
+  const list = lists.get(key);
+  if (list) list.push(item);
+  else lists.set(key, [item]);
+}
+
 export class Families {
   readonly #issues = new Map<string, Issue>();
   /** The times at which each scope was revoked. */
   readonly #revocations = new Map<string, number[]>();
   #lastMs = 0;
+  /** How many lines before this one have the same time. */
   #tied = 0;
 
   add(line: AuditLine): void {
@@ -65,8 +72,7 @@ export class Families {
     if (event === "issued" && id && subject && expiresAt)
       this.#issues.set(id, { id, kind, subject, parentId, label, keyId, pairId, expiresAt, atMs });
     const scope = scopeOf(line);
-    if (scope === undefined) return;
-    if (!this.#revocations.get(scope)?.push(atMs)) this.#revocations.set(scope, [atMs]);
+    if (scope !== undefined) append(this.#revocations, scope, atMs);
   }
 
   /** Adds the token that made a call, for a log that may lack its issue, as a gateway's does. */
@@ -82,9 +88,7 @@ export class Families {
   *members(nowMs: number, from?: string): Generator<Member> {
     const children = new Map<string | undefined, Issue[]>();
     const issues = [...this.#issues.values()].sort(byTime);
-    for (const issue of issues) {
-      if (!children.get(issue.parentId)?.push(issue)) children.set(issue.parentId, [issue]);
-    }
+    for (const issue of issues) append(children, issue.parentId, issue);
     const drawn = new Set<Issue>();
     const describe = this.#describe.bind(this);
     function* family(siblings: readonly Issue[], depth: number): Generator<Member> {

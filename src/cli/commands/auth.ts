@@ -52,7 +52,7 @@ function hasExpired({ expiresAtTime }: SavedLogin): boolean {
   return Date.parse(expiresAtTime) <= Date.now();
 }
 
-/** TAPER_API_KEY stays behind, since it may be meant for another server. */
+/** TAPER_API_KEY is not sent, since it may be meant for another server. */
 function clientOf({ url, token, caCert }: SavedLogin, options: ConnectionOptions): TaperClient {
   return anonymous({ caCert, ...options, url }, { token, apiKey: undefined });
 }
@@ -64,7 +64,7 @@ function warnIfOverridden(url: string | undefined): void {
     notice("TAPER_URL is set, and commands use it in place of the current server");
 }
 
-/** Undefined where the environment says who logs in. */
+/** The user to log in as: from `--user`, the earlier login or a prompt. Undefined if the environment has credentials. */
 async function userOf(
   { user }: ConnectionOptions,
   earlier: SavedLogin | undefined,
@@ -75,7 +75,7 @@ async function userOf(
   return qualified(await promptVisibly("User (<org>/<user>)"));
 }
 
-/** Undefined for a login by other credentials. With none given, the earlier login's provider is used again. */
+/** The identity provider to sign in with, if any. With no credentials given, it is that of the earlier login. */
 function providerOf(options: AuthLoginOptions, earlier: SavedLogin | undefined): string | undefined {
   const hasOthers = options.user !== undefined || credentialVariable() !== undefined;
   const provider = options.provider ?? (hasOthers ? undefined : earlier?.provider);
@@ -103,7 +103,7 @@ async function logIn(options: AuthLoginOptions): Promise<Shown> {
     current: url,
     logins: [...logins.filter((other) => other.url !== url), login],
   }));
-  // Revoking it would end the jobs that were started with it.
+  // The earlier token is left alive, since revoking it would end the jobs that were started with it.
   if (earlier && !hasExpired(earlier))
     notice(`the token that this replaces is not revoked, and expires at ${earlier.expiresAtTime}`);
   warnIfOverridden(url);

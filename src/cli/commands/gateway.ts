@@ -1,4 +1,4 @@
-// `taper gateway`. What it needs is imported late, so that the other commands start fast.
+// `taper gateway`. The gateway itself is imported late, since `taper --help` loads this file too.
 
 import { type Command, Option } from "commander";
 import { readOption } from "../../guard/options.js";

@@ -22,7 +22,7 @@ async function newRsaKeyText(): Promise<string> {
   return (await import("../../token/signing-keys.js")).generateRsaKey();
 }
 
-/** Never over an existing file, which may be the only copy of a key. */
+/** Like `show`, but refuses to overwrite a file, which may be the only copy of a key. */
 async function showKey<Key>(
   options: OutputOptions,
   make: () => Promise<Key>,

@@ -27,7 +27,8 @@ async function create(role: string, options: ChangeOptions): Promise<object> {
   return ask(client, roleAnswer, "PUT", path + crossingQuery(options), {
     accessRule: { allow, deny },
     comment,
-    // Without this the route would replace a role, and so change its members' rights.
+    // An empty version means "create only". Without it the route would replace a role,
+    // and so change its members' rights.
     resourceVersion: "",
   });
 }

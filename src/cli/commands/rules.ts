@@ -22,7 +22,7 @@ import { PATH_SETTINGS, policyOf, withSettings } from "../setting-flags.js";
 
 const EXIT_CODES = { within: 0, beyond: 1, undecided: 2 };
 
-/** A slip in a request gets it refused, and so would pass any case that expects a refusal. */
+/** Strict, since a mistyped request is refused, and so would pass any case that expects a refusal. */
 const caseSchema = fields({
   method: z
     .string()

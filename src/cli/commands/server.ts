@@ -1,4 +1,4 @@
-// Commands that run on the server's own machine. What they need is imported late, so that the others start fast.
+// Commands that run on the server's own machine. The server is imported late, since `taper --help` loads this file too.
 
 import type { Command } from "commander";
 import { ADMIN, splitSubject, subjectOf } from "../../access/names.js";

@@ -1,4 +1,4 @@
-// Keeping an organisation's set-up in a file. What these need is imported late, so that other commands start fast.
+// Keeping an organisation's set-up in a file. Imports are late, since `taper --help` loads this file too.
 
 import type { Command } from "commander";
 import type { TaperClient } from "../../client/index.js";

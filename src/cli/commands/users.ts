@@ -73,7 +73,7 @@ async function update(user: string, options: UpdateOptions): Promise<object> {
   const [path, client] = [changePath(user, options), await connect(options)];
   const { accessRule, resourceVersion } = await ask(client, userAnswer, "GET", `/users/${user}`);
   const password = options.password ? await readNewPassword(user) : undefined;
-  // A reset names no version, so that a thief cannot hold it off by changing the user meanwhile.
+  // A password reset sends no resourceVersion. Otherwise a thief could make it fail by changing the user meanwhile.
   if (keepsRecord)
     return ask(client, userAnswer, "PATCH", path, [{ op: "add", path: "/password", value: password }]);
   return ask(client, userAnswer, "PUT", path, {

@@ -81,7 +81,7 @@ async function create(name: string, options: CreateOptions): Promise<Workload> {
   if (!allow) throw invalid("give the workload's rights with --allow");
   const client = await connect(options);
   if (!options.replace) {
-    // Without the right to read, the server still refuses to replace for a caller who may not delete.
+    // A caller who may not read the workload skips this check. The server lets them replace it only if they may delete it.
     const existing = await unlessRefused(ask(client, workloadAnswer, "GET", path), 403, 404);
     if (existing) throw invalid(`the workload ${name} exists; --replace replaces it, and revokes its tokens`);
   }

@@ -52,7 +52,7 @@ export async function whoCan(
   query: AccessQuery,
   organizations?: readonly string[],
 ): Promise<WhoCan> {
-  // "Nobody" would be a dangerous answer to a slip in the request.
+  // A mistyped request gets an error, since the answer "nobody" would be falsely reassuring.
   const anyone = decide(parseRule({ allow: ["all:*"], deny: [] }), query.request, query.policy);
   if (!anyone.allowed) throw invalid(`no rule could allow this request: ${anyone.reason}`);
   const own = splitSubject((await client.whoami()).subject).organization;

@@ -1,7 +1,7 @@
 // The tokens that one `taper run` has made for its command.
 //
 // None is revoked before the command ends, since the command's own children descend from the token of their moment.
-// One that has expired is forgotten: its descendants have expired with it, and revocations are rationed.
+// One that has expired is forgotten: its descendants have expired with it, and revocations are rate-limited.
 
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Issued, Narrowing, TaperClient } from "../../client/index.js";

@@ -33,7 +33,7 @@ export class RevocationWatch {
     const states: TokenState[] = [];
     for (const issued of this.#watched) states.push(await this.#stateOf(issued));
     if (states.includes("revoked")) return "revoked";
-    // The job was suspended or cut off for longer than its token lasted, so each doubt may hide a revocation.
+    // Even the newest token is not live, as after a suspension or an outage. So any "unknown" may hide a revocation.
     if (states[0] !== "live") return states.includes("unknown") ? "unknown" : undefined;
     this.#watched = this.#watched.filter(
       ({ expiresAtTime }, index) =>

@@ -11,11 +11,11 @@ import { WITNESS_SCRIPT } from "./witness.js";
 
 export const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2"] as const;
 
-/** A supervisor signals a group's members one after another. */
+/** A supervisor signals a group's members one after another, so the witness may get a signal this much later. */
 const SPREAD_MS = 30;
-/** An older report is of another signal. */
+/** A report that is older than this belongs to an earlier signal. */
 const FRESH_MS = 2000;
-/** A busy machine must not make a signal come twice, and a stopped witness must not hold one up for ever. */
+/** Long, so that a busy machine does not make a signal come twice. Finite, in case the witness has been stopped. */
 const PING_TIMEOUT_MS = 10_000;
 
 export class Witness {

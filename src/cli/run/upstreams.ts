@@ -19,7 +19,7 @@ import { exchange } from "../transport.js";
 /** Where `taper gateway` listens unless it is told otherwise. */
 export const DEFAULT_GATEWAY = "http://127.0.0.1:8090";
 
-/** A script may start a gateway and a job in one breath, so a gateway that does not listen yet is waited for. */
+/** A script may start a gateway and a job together, so a gateway that does not listen yet is waited for. */
 const STARTING = { attempts: 50, pauseMs: 100 };
 
 export interface UpstreamOptions extends ConnectionOptions {

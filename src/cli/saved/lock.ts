@@ -1,4 +1,4 @@
-// Commands that change one file take turns, so that none writes over another's change.
+// A lock on a file, so that no command writes over another's change.
 
 import { mkdirSync, rmSync, statSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -8,7 +8,7 @@ import { hasCode } from "../../runtime/node/settings/secret-files.js";
 /** A change takes a moment, so an older lock is that of a process that was killed. */
 const STALE_MS = 10_000;
 const RETRY_MS = 50;
-/** A short wait is not worth a word. */
+/** The user is told of the wait only after this many tries. */
 const QUIET_TRIES = 20;
 
 /** Making a folder is atomic on every file system. */

@@ -33,7 +33,8 @@ export function bodyOf({ kind, before, after = {}, differences }: Change): objec
     const { accessRule } = before && !changed.has("accessRule") ? before : after;
     return { accessRule, comment: after.comment, resourceVersion: resourceVersion ?? "" };
   }
-  // Users and keys keep the fields that are left out. A stored `manage` can hide behind an audience, so both go together.
+  // Users and keys keep the fields that are left out, so only the changed ones are sent.
+  // An audience hides the stored value of `manage`, so a change of audience sends `manage` too.
   if (changed.has("audience")) changed.add("manage");
   const sent = Object.entries(definition).filter(([field]) => changed.has(field));
   return { ...Object.fromEntries(sent.map(([field, value]) => [field, value ?? null])), resourceVersion };
