@@ -106,11 +106,10 @@ export function storeSuite(name, newDatabase) {
         const after = (await store.users.find(ada)).generation;
         const lookup = new RevocationLookup(store.revocations, 1, () => 0);
         for (const view of [mirror, lookup]) {
-          for (const id of ["acme/ada", "acme/"])
-            expect([await view.anyRevoked([id], before), await view.anyRevoked([id], after)]).toEqual([
-              true,
-              false,
-            ]);
+          for (const id of ["acme/ada", "acme/"]) {
+            expect(await view.anyRevoked([id], before), "a token from before the revocation").toBe(true);
+            expect(await view.anyRevoked([id], after), "a token from after it").toBe(false);
+          }
           expect(await view.anyRevoked(["c1"], after)).toBe(true);
         }
         const writeAs = (generation) =>

@@ -34,12 +34,11 @@ test("a new minimum locks nobody out", async () => {
   expect([await stricter.status(asAdmin), await stricter.status(basic("acme/ada", "a"))]).toEqual([200, 200]);
 });
 
-test("a password is weak if it is short or repeats a few characters", () => {
-  const passwords = ["a", "elevenchars", "abababababababab", "twelve chars"];
-  expect(passwords.map((password) => passwordWarning(password, "it") !== undefined)).toEqual([
-    true,
-    true,
-    true,
-    false,
-  ]);
+test.each([
+  ["one character", "a", "weak"],
+  ["eleven characters", "elevenchars", "weak"],
+  ["two characters, repeated", "abababababababab", "weak"],
+  ["twelve characters", "twelve chars", "strong enough"],
+])("a password of %s, such as '%s', is %s", (_, password, strength) => {
+  expect(passwordWarning(password, "it") ? "weak" : "strong enough").toBe(strength);
 });
