@@ -25,9 +25,9 @@ export async function readWritten<Value>(
   read: (document: WrittenDocument) => Value,
 ): Promise<Value> {
   const text = await readText(path);
-  const { readDocument } = await import("../settings/document.js");
+  const { readYaml } = await import("../settings/document.js");
   return withErrorPrefix(nameOfFile(path), () => {
-    const document = readDocument(text);
+    const document = readYaml(text);
     if (document.value === null) throw invalid("it is empty");
     return read(document);
   });

@@ -7,7 +7,7 @@ import { readStream } from "../http/incoming.js";
 import { peerOfRequest } from "../http/peer.js";
 import { toResponse } from "../http/reply.js";
 import { auditLine, consoleObserver } from "../issuer/audit.js";
-import { readDocument } from "../settings/document.js";
+import { readYaml } from "../settings/document.js";
 import { baseUrl, longSecret, networks, toRaw } from "../settings/values.js";
 import { type Clock, systemClock } from "../support/clock.js";
 import { invalid, withErrorPrefix } from "../support/errors.js";
@@ -105,7 +105,7 @@ export function createGateway(options: GatewayOptions): FetchGateway {
   const schema = fileSchema(resourcesOf(env));
   const upstreams =
     typeof written === "string"
-      ? readDocument(written).validate(schema)
+      ? readYaml(written).validate(schema)
       : validate(schema, { upstreams: written });
   if (sessionSecret === undefined && upstreams.some(({ protocol }) => protocol === "mcp"))
     throw invalid("an mcp upstream needs sessionSecret, or a session would work in one isolate only");

@@ -119,7 +119,7 @@ function isJson(text: string): boolean {
 }
 
 /** JSON is YAML too, so one parser reads both. Bytes may be UTF-8 or UTF-16. */
-export function readDocument(source: RawValue): WrittenDocument {
+export function readYaml(source: RawValue): WrittenDocument {
   const text = (typeof source === "string" ? source : decodeText(source)).replace(/\r\n?/g, "\n");
   const lineCounter = new LineCounter();
   // A pretty error would quote the line, which may hold a secret.

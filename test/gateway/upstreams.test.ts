@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { createGateway } from "../../src/gateway/index.js";
 import { fileSchema } from "../../src/gateway/upstreams.js";
-import { readDocument } from "../../src/settings/document.js";
+import { readYaml } from "../../src/settings/document.js";
 import { blocksOf } from "../support/pages.js";
 import { ROOT } from "../support/scratch.js";
 
@@ -74,5 +74,5 @@ test("it refuses an option that it does not know", () => {
 test.each(["guides", "reference"])("the file in docs/%s/gateway.md is valid", (folder) => {
   const [file] = blocksOf(readFileSync(join(ROOT, "docs", folder, "gateway.md"), "utf8"), "yaml");
   const schema = fileSchema({ file: () => env.KEY, port: (port) => port });
-  expect(readDocument(file).validate(schema)[0].name).toBe("acme/openai");
+  expect(readYaml(file).validate(schema)[0].name).toBe("acme/openai");
 });

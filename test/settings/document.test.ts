@@ -1,10 +1,10 @@
 import { expect, test } from "vitest";
 import * as z from "zod";
-import { readDocument } from "../../src/settings/document.js";
+import { readYaml } from "../../src/settings/document.js";
 import { fields } from "../../src/support/schema.js";
 
 const schema = fields({ items: z.array(fields({ name: z.string(), size: z.int().optional() })) });
-const read = (source) => readDocument(source).validate(schema);
+const read = (source) => readYaml(source).validate(schema);
 const value = { items: [{ name: "a" }, { name: "b", size: 2 }] };
 const YAML = "items:\n  - name: a\n  - name: b\n    size: 2\n";
 
@@ -33,13 +33,13 @@ test.each([
 ])("a fault in %j names its line", (source, message) => expect(() => read(source)).toThrow(message));
 
 test("a guess is found behind a merge, and is none with a tag or in JSON", () => {
-  const document = readDocument("a: &a { n: [x, 7], tagged: !!int 7 }\nb: { <<: *a }\n");
+  const document = readYaml("a: &a { n: [x, 7], tagged: !!int 7 }\nb: { <<: *a }\n");
   expect([document.guessAt(["b", "n"]), document.guessAt(["b", "tagged"])]).toEqual(["a number", undefined]);
-  expect(readDocument('{"n": 7}').guessAt(["n"])).toBeUndefined();
+  expect(readYaml('{"n": 7}').guessAt(["n"])).toBeUndefined();
 });
 
 test("many items can share an anchor, but nested aliases cannot multiply without end", () => {
   expect(read(`items:\n  - &a { name: a }\n${"  - *a\n".repeat(200)}`).items).toHaveLength(201);
   const levels = [..."bcdefghij"].map((name, i) => `${name}: &${name} [${`*${"abcdefghi"[i]}, `.repeat(9)}]`);
-  expect(() => readDocument(["a: &a [x]", ...levels].join("\n"))).toThrow("Excessive alias count");
+  expect(() => readYaml(["a: &a [x]", ...levels].join("\n"))).toThrow("Excessive alias count");
 });

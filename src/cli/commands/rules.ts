@@ -60,8 +60,8 @@ async function readArgument<Value>(
   read: (document: WrittenDocument) => Value,
 ): Promise<Value> {
   if (!argument.trimStart().startsWith("{")) return readWritten(argument, read);
-  const { readDocument } = await import("../../settings/document.js");
-  return withErrorPrefix("the JSON given", () => read(readDocument(argument)));
+  const { readYaml } = await import("../../settings/document.js");
+  return withErrorPrefix("the JSON given", () => read(readYaml(argument)));
 }
 
 function ruleIn(document: WrittenDocument): Rule {

@@ -2,7 +2,7 @@
 
 import { dirname, resolve } from "node:path";
 import { fileSchema, type Upstream } from "../../../gateway/upstreams.js";
-import { readDocument } from "../../../settings/document.js";
+import { readYaml } from "../../../settings/document.js";
 import { invalid, withErrorPrefix } from "../../../support/errors.js";
 import { readCertificates } from "../outbound.js";
 import { readSecretFile } from "../settings/secret-files.js";
@@ -27,5 +27,5 @@ export function readUpstreams(file: string): readonly Upstream[] {
     certificates: (path) => readCertificates(beside(path)),
     port: (port) => port,
   });
-  return withErrorPrefix(file, () => readDocument(readBytes(file)).validate(schema));
+  return withErrorPrefix(file, () => readYaml(readBytes(file)).validate(schema));
 }

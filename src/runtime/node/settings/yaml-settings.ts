@@ -2,7 +2,7 @@
 // read, so that the settings' own readers need no YAML, and neither does a Worker or a guard.
 
 import { DEFINITIONS, type SettingName } from "../../../settings/definitions.js";
-import { type FieldPath, readDocument } from "../../../settings/document.js";
+import { type FieldPath, readYaml } from "../../../settings/document.js";
 import { refuseGuessedClaims } from "../../../settings/guessed-claims.js";
 import type { RawValue } from "../../../settings/values.js";
 import { invalid, messageOf } from "../../../support/errors.js";
@@ -32,7 +32,7 @@ function pathIn(complaint: string): FieldPath | undefined {
 }
 
 function fromYaml(name: SettingName, text: string): string {
-  const document = readDocument(text);
+  const document = readYaml(text);
   if (!Array.isArray(document.value)) throw document.complaintAt([], "must be a list");
   const json = JSON.stringify(document.value);
   const complaint = complaintAbout(name, json);
