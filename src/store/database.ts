@@ -160,3 +160,12 @@ export class Database {
     return [this.raw(sql`insert into ${sql.table(table)} (${columns}) select ${source}`)];
   }
 }
+
+/** The queries about one table. */
+export abstract class Table {
+  protected readonly db: Database;
+
+  constructor(db: Database) {
+    this.db = db;
+  }
+}

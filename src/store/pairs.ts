@@ -1,5 +1,5 @@
 import { type Expression, type RawBuilder, type SqlBool, sql } from "kysely";
-import type { Database, Query } from "./database.js";
+import { type Database, type Query, Table } from "./database.js";
 import type { RowSelection } from "./drain.js";
 import { revokeSelected } from "./revocations.js";
 import type { PairRow } from "./tables.js";
@@ -75,33 +75,27 @@ export function endingPairs(
   ];
 }
 
-export class PairTable {
-  readonly #db: Database;
-
-  constructor(db: Database) {
-    this.#db = db;
-  }
-
+export class PairTable extends Table {
   async create(pair: PairRow): Promise<void> {
-    await this.#db.write(this.#db.build.insertInto("pairs").values(pair));
+    await this.db.write(this.db.build.insertInto("pairs").values(pair));
   }
 
   find(id: string): Promise<PairRow | undefined> {
-    return this.#db.first(this.#db.build.selectFrom("pairs").selectAll().where("id", "=", id));
+    return this.db.first(this.db.build.selectFrom("pairs").selectAll().where("id", "=", id));
   }
 
   /** Moves the pair on from the generation before. Of any number of callers, exactly one gets true. */
   async rotate({ id, endsAt, ...next }: Rotation): Promise<boolean> {
-    const update = this.#db.build
+    const update = this.db.build
       .updateTable("pairs")
       .set({ ...next, endsAt: sql`case when "endsAt" > ${endsAt} then "endsAt" else ${endsAt} end` })
       .where((eb) => eb.and({ id, generation: next.generation - 1 }));
-    return this.#db.changesAny(update.returning("id"));
+    return this.db.changesAny(update.returning("id"));
   }
 
   list(filter: PairFilter, afterSeq: number, limit: number): Promise<ListedPair[]> {
-    return this.#db.scan(
-      this.#db.build
+    return this.db.scan(
+      this.db.build
         .selectFrom("pairs")
         .leftJoin("apiKeys", "apiKeys.id", "pairs.keyId")
         .select(["seq", "pairs.id", "pairs.organization", "userName", "apiKeys.name as keyName"])
@@ -114,14 +108,14 @@ export class PairTable {
   }
 
   async count(filter: PairFilter): Promise<number> {
-    const query = this.#db.build.selectFrom("pairs").select(sql<number>`count(*)`.as("count"));
-    return (await this.#db.scan(query.where(matching(filter))))[0]?.count ?? 0;
+    const query = this.db.build.selectFrom("pairs").select(sql<number>`count(*)`.as("count"));
+    return (await this.db.scan(query.where(matching(filter))))[0]?.count ?? 0;
   }
 
   /** Largest first. */
   countByUser(filter: PairFilter, offset: number, limit: number): Promise<PairCount[]> {
-    return this.#db.scan(
-      this.#db.build
+    return this.db.scan(
+      this.db.build
         .selectFrom("pairs")
         .select(["organization", "userName", sql<number>`count(*)`.as("count")])
         .where(matching(filter))
@@ -136,7 +130,7 @@ export class PairTable {
 
   /** Removes up to `limit` pairs, oldest first, revokes those that end after `deadBy`, and gives their ids. */
   async end(filter: PairFilter, deadBy: number, limit = 1): Promise<string[]> {
-    const ended = await this.#db.exclusiveBatch(endingPairs(this.#db, filter, deadBy, limit));
+    const ended = await this.db.exclusiveBatch(endingPairs(this.db, filter, deadBy, limit));
     return (ended as { id: string }[]).map(({ id }) => id);
   }
 }

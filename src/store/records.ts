@@ -2,7 +2,7 @@
 
 import { type RawBuilder, sql } from "kysely";
 import { type QualifiedName, subjectOf } from "../access/names.js";
-import type { Database, Query, Select } from "./database.js";
+import { type Database, type Query, type Select, Table } from "./database.js";
 import type { RecordTableName, Tables } from "./tables.js";
 
 /** A page is bounded by its size as well as by its count, since one record may have a rule of 130 KB. */
@@ -52,19 +52,17 @@ function countThatFits(sizes: readonly number[], limit: number): number {
   return count;
 }
 
-export abstract class RecordTable<Table extends RecordTableName, Item> implements Directory<Item> {
-  protected readonly db: Database;
-  protected abstract readonly table: Table;
+export abstract class RecordTable<Name extends RecordTableName, Item>
+  extends Table
+  implements Directory<Item>
+{
+  protected abstract readonly table: Name;
   /** The columns that can be large. */
   protected abstract readonly sized: readonly string[];
-  protected abstract readonly toItem: (row: Tables[Table]) => Item;
-
-  constructor(db: Database) {
-    this.db = db;
-  }
+  protected abstract readonly toItem: (row: Tables[Name]) => Item;
 
   async find(name: QualifiedName): Promise<Item | undefined> {
-    const query = sql<Tables[Table]>`select * from ${sql.table(this.table)} where ${named(name)}`;
+    const query = sql<Tables[Name]>`select * from ${sql.table(this.table)} where ${named(name)}`;
     const row = await this.db.first(this.db.rawSelect(query));
     return row && this.toItem(row);
   }
@@ -82,12 +80,12 @@ export abstract class RecordTable<Table extends RecordTableName, Item> implement
       ({ bytes }) => bytes,
     );
     const count = countThatFits(sizes, limit);
-    const rows = count === 0 ? [] : await this.db.all(this.#first<Tables[Table]>(count, range, sql`*`));
+    const rows = count === 0 ? [] : await this.db.all(this.#first<Tables[Name]>(count, range, sql`*`));
     return { items: rows.map(this.toItem), more: count < sizes.length };
   }
 
   /** Gives no row when the name is taken, even if only by one that differs in case. */
-  protected inserting(row: Tables[Table]): Query {
+  protected inserting(row: Tables[Name]): Query {
     const insert = this.db.build
       .insertInto<RecordTableName>(this.table)
       .values(row as Tables[RecordTableName]);

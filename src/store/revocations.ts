@@ -2,7 +2,7 @@ import { type Expression, type RawBuilder, sql } from "kysely";
 import { subjectScopedId } from "../access/grant.js";
 import { splitSubject } from "../access/names.js";
 import { NEVER } from "../access/time.js";
-import { type Database, precompiled, type Query, type Select } from "./database.js";
+import { type Database, precompiled, type Query, type Select, Table } from "./database.js";
 import { markingFormat2 } from "./formats.js";
 import { CURRENT_GENERATION, revokingGroup } from "./generations.js";
 import type { RevocationRow } from "./tables.js";
@@ -52,12 +52,11 @@ export function revokeSelected(db: Database, selection: Expression<unknown>): Qu
     .onConflict((conflict) => conflict.doNothing());
 }
 
-export class RevocationTable {
-  readonly #db: Database;
+export class RevocationTable extends Table {
   readonly #selectPage: (seq: number, limit: number) => Select<{ json: string | null }>;
 
   constructor(db: Database) {
-    this.#db = db;
+    super(db);
     const gather =
       db.driver.dialect === "postgres"
         ? sql`cast(json_agg(json_build_array(seq, id, "expiresAt", generation)) as text)`
@@ -77,21 +76,21 @@ export class RevocationTable {
 
   async generation(): Promise<number> {
     const query = sql<{ generation: number }>`select ${CURRENT_GENERATION} as generation`;
-    return (await this.#db.first(this.#db.rawSelect(query)))?.generation ?? 0;
+    return (await this.db.first(this.db.rawSelect(query)))?.generation ?? 0;
   }
 
   async add(row: RevocationRow): Promise<void> {
-    const insert = this.#db.build.insertInto("revocations").values(row);
-    await this.#db.exclusiveBatch([insert.onConflict((conflict) => conflict.doNothing())]);
+    const insert = this.db.build.insertInto("revocations").values(row);
+    await this.db.exclusiveBatch([insert.onConflict((conflict) => conflict.doNothing())]);
   }
 
   /** Revokes a token by its id alone, which a format 1 reader would not see. Nothing says when that token expires. */
   async addNamed(subject: string, tokenId: string): Promise<void> {
     const row = { id: subjectScopedId(subject, tokenId), expiresAt: NEVER };
-    const insert = this.#db.build.insertInto("revocations").values(row);
-    await this.#db.exclusiveBatch([
-      markingFormat2(this.#db),
-      this.#db.raw(sql`insert into usage (organization, kind, count, bytes, deleted)
+    const insert = this.db.build.insertInto("revocations").values(row);
+    await this.db.exclusiveBatch([
+      markingFormat2(this.db),
+      this.db.raw(sql`insert into usage (organization, kind, count, bytes, deleted)
         select ${splitSubject(subject).organization}, ${NAMED_USAGE}, 1, 0, 0
         where not exists (select 1 from revocations where id = ${row.id})
         on conflict (organization, kind) do update set count = usage.count + 1`),
@@ -104,7 +103,7 @@ export class RevocationTable {
     const query = sql`select 1 as found
       where (select count(*) from (${namedIdsOf(subject, MOST_NAMED)}) as named) = ${sql.lit(MOST_NAMED)}
       or exists (select 1 from usage where ${namedUsageOf(subject)} and count >= ${mostInOrganization})`;
-    return this.#db.findsAny(this.#db.rawSelect(query));
+    return this.db.findsAny(this.db.rawSelect(query));
   }
 
   /** Revokes all of a subject's tokens, in place of those that were named. Only for a store of format 3. */
@@ -112,18 +111,18 @@ export class RevocationTable {
     const named = namedIdsOf(subject, 2 * MOST_NAMED);
     // Rows that an earlier release stored were never counted.
     const left = sql`count - (select count(*) from (${named}) as named)`;
-    await this.#db.exclusiveBatch([
-      ...revokingGroup(this.#db, subject),
-      this.#db.raw(
+    await this.db.exclusiveBatch([
+      ...revokingGroup(this.db, subject),
+      this.db.raw(
         sql`update usage set count = case when ${left} > 0 then ${left} else 0 end where ${namedUsageOf(subject)}`,
       ),
-      this.#db.raw(sql`delete from revocations where id in (${named})`),
+      this.db.raw(sql`delete from revocations where id in (${named})`),
     ]);
   }
 
   /** In the order in which they were committed, starting at `seq`. As one value, since rows cost far more to fetch. */
   async from(seq: number, limit: number): Promise<NumberedRevocation[]> {
-    const [page] = await this.#db.poll(this.#selectPage(seq, limit));
+    const [page] = await this.db.poll(this.#selectPage(seq, limit));
     const rows: NumberedRevocation[] = JSON.parse(page?.json ?? "[]");
     return rows.sort(([a], [b]) => a - b);
   }
@@ -133,11 +132,11 @@ export class RevocationTable {
    * and end in the same row. A SQLite store is restored only while nobody has it open.
    */
   async incarnation(): Promise<string> {
-    if (this.#db.driver.dialect !== "postgres") return "";
+    if (this.db.driver.dialect !== "postgres") return "";
     // pg_restore and `truncate` give the index a new file, and a physical restore or a failover starts a server.
     // pg_restore makes indexes after it has loaded all rows, so until then this fails, and no half of a log is used.
-    const [row] = await this.#db.poll(
-      this.#db.rawSelect(
+    const [row] = await this.db.poll(
+      this.db.rawSelect(
         sql<{
           value: string;
         }>`select concat_ws(' ', pg_relation_filepath('revocations_pkey'), extract(epoch from pg_postmaster_start_time())) as value`,
@@ -147,8 +146,8 @@ export class RevocationTable {
   }
 
   async findMany(ids: readonly string[]): Promise<RevokedBelow> {
-    const query = this.#db.build.selectFrom("revocations").selectAll().where(this.#db.among("id", ids));
-    const rows = await this.#db.all(query);
+    const query = this.db.build.selectFrom("revocations").selectAll().where(this.db.among("id", ids));
+    const rows = await this.db.all(query);
     return new Map(rows.map(({ id, generation }) => [id, generation ?? Number.POSITIVE_INFINITY]));
   }
 }
