@@ -16,22 +16,19 @@ function pathMatches(
 ): boolean {
   const { segments, below } = pattern;
   if (below ? actual.length < segments.length : actual.length !== segments.length) return false;
-  let depth = 0;
-  for (const segment of segments) {
+  // From the end, since the entries of a list often start alike.
+  for (let depth = segments.length - 1; depth >= 0; depth--) {
+    const segment = segments[depth] as Segment;
     const fits = segment.loose
       ? foldedAt && looselyMatches(segment, foldedAt(depth))
       : segmentFits(segment, actual[depth] ?? "");
     if (!fits) return false;
-    depth++;
   }
   if (excludes(pattern, actual[0] ?? "")) return false;
   // picomatch confirms the match. It is slow, so it sees only an entry that has passed the checks above.
-  depth = 0;
-  for (const segment of segments) {
-    if (segment.wild && !segment.loose && !segmentMatches(segment, actual[depth] ?? "")) return false;
-    depth++;
-  }
-  return true;
+  return segments.every(
+    (segment, depth) => !segment.wild || segment.loose || segmentMatches(segment, actual[depth] ?? ""),
+  );
 }
 
 export function findAllowing(
