@@ -179,10 +179,13 @@ export function withoutRepeats(entries: readonly Entry[]): readonly Entry[] {
   return entries.filter(({ text }) => !seen.has(text) && seen.add(text));
 }
 
+/** Whether a list can be parsed without letting other requests run. Nearly every list can. */
+export function isShort(texts: readonly string[]): boolean {
+  return texts.reduce((steps, text) => steps + text.length, 0) < STEPS_PER_SLICE;
+}
+
 /** Like `texts.map(parse)`, but lets other requests run. The largest list takes tens of milliseconds to parse. */
-export async function parseEach(texts: readonly string[], parse: (text: string) => Entry): Promise<Entry[]> {
-  if (texts.reduce((steps, text) => steps + text.length, 0) < STEPS_PER_SLICE)
-    return texts.map((text) => parse(text));
+export function parseEach(texts: readonly string[], parse: (text: string) => Entry): Promise<Entry[]> {
   return paced(async (spend) => {
     const entries: Entry[] = [];
     for (const text of texts) {
@@ -214,5 +217,6 @@ export async function parseEntriesAsync(
   written: readonly string[],
   list: ListName,
 ): Promise<readonly Entry[]> {
+  if (isShort(written)) return parseEntries(written, list);
   return asList(await parseEach(distinct(written), (text) => parseEntry(text, list)));
 }

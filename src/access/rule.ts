@@ -1,4 +1,4 @@
-import { type Entry, parseEach, parseEntry } from "./entry.js";
+import { type Entry, isShort, parseEach, parseEntry } from "./entry.js";
 
 export interface Rule {
   readonly allow: readonly Entry[];
@@ -22,6 +22,7 @@ export function parseRule({ allow, deny }: AccessRule): Rule {
 }
 
 export async function parseRuleAsync({ allow, deny }: AccessRule): Promise<Rule> {
+  if (isShort(allow) && isShort(deny)) return parseRule({ allow, deny });
   return {
     allow: await parseEach(allow, (text) => parseEntry(text, "allow")),
     deny: await parseEach(deny, (text) => parseEntry(text, "deny")),
