@@ -27,6 +27,8 @@ export async function readBody(request: IncomingMessage, limit: number): Promise
   if (!request.complete || request.destroyed) return streamBody(request, limit);
   // With no size, Node 26 gives only the first chunk: https://github.com/nodejs/node/pull/60441
   const body: Buffer = request.read(request.readableLength) ?? NO_BODY;
+  // One more read ends the stream. Otherwise @hono/node-server would set a timer to drain it.
+  request.read();
   if (body.length > limit) throw tooLarge(limit);
   return body;
 }
