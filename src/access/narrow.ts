@@ -40,14 +40,10 @@ export function refuseUseLimited(parent: Grant): void {
   }
 }
 
-async function narrowRule(parent: Rule, { limitAllow, extraDeny }: Narrowing): Promise<Rule> {
-  const excess = limitAllow && (await beyondAllowList(limitAllow, parent.allow));
-  if (excess) throw new TaperError("too_wide", `limitAllow goes beyond the caller's allow list: ${excess}`);
-  const deny = extraDeny ? withoutRepeats([...parent.deny, ...extraDeny]) : parent.deny;
-  if (deny.length > MAX_ENTRIES) {
-    throw invalid(`extraDeny: with the inherited ones, the deny list has more than ${MAX_ENTRIES} entries`);
-  }
-  return { allow: limitAllow ?? parent.allow, deny };
+function narrowDeny({ deny: inherited }: Rule, { extraDeny }: Narrowing): readonly Entry[] {
+  const deny = extraDeny ? withoutRepeats([...inherited, ...extraDeny]) : inherited;
+  if (deny.length <= MAX_ENTRIES) return deny;
+  throw invalid(`extraDeny: with the inherited ones, the deny list has more than ${MAX_ENTRIES} entries`);
 }
 
 /** Undefined when none is asked for. */
@@ -69,7 +65,9 @@ export async function narrow(parent: Grant, wish: Narrowing, timing: Timing): Pr
   if (lineage.ancestorIds.length > MAX_DEPTH) {
     throw new TaperError("denied", `this token is ${MAX_DEPTH} re-issues deep, which is the limit`);
   }
-  const rule = await narrowRule(parent.rule, wish);
+  const excess = wish.limitAllow && (await beyondAllowList(wish.limitAllow, parent.rule.allow));
+  if (excess) throw new TaperError("too_wide", `limitAllow goes beyond the caller's allow list: ${excess}`);
+  const rule = { allow: wish.limitAllow ?? parent.rule.allow, deny: narrowDeny(parent.rule, wish) };
   const expiresAt = narrowExpiry(parent, wish, timing);
   const requested = requestedBindings(parent.bindings, wish, wish.address);
   return {

@@ -36,9 +36,9 @@ export default [
     "narrow",
     ["issuer/tokens/login"],
     [
-      ["limitAllow is not compared", "beyondAllowList(limitAllow, parent.allow)"],
-      ["extraDeny replaces the deny list", "[...parent.deny, ...extraDeny]", "extraDeny"],
-      ["the deny list has no bound", "deny.length > MAX_ENTRIES"],
+      ["limitAllow is not compared", "beyondAllowList(wish.limitAllow, parent.rule.allow)"],
+      ["extraDeny replaces the deny list", "[...inherited, ...extraDeny]", "extraDeny"],
+      ["the deny list has no bound", "if (deny.length <= MAX_ENTRIES)", "if (true)"],
       ["a child outlives its parent", "wanted, parent.expiresAt,", "wanted,"],
       ["maxLifetime is ignored", ", timing.now + timing.maxLifetime)", ")"],
       ["depth has no bound", "ancestorIds.length > MAX_DEPTH"],
