@@ -86,7 +86,7 @@ class Part {
 export class IdSet {
   readonly #parts: readonly Part[];
 
-  /** A set that stays small needs only one part. */
+  /** `parts` is a power of two. A set that stays small needs only one. */
   constructor(parts = PARTS) {
     this.#parts = Array.from({ length: parts }, () => new Part());
   }
@@ -110,6 +110,6 @@ export class IdSet {
   }
 
   #partFor({ high }: Hash): Part {
-    return this.#parts[high % this.#parts.length] as Part;
+    return this.#parts[high & (this.#parts.length - 1)] as Part;
   }
 }
