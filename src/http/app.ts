@@ -94,8 +94,8 @@ export function buildApp(shared: Issuer, transport: Transport, supervise?: Super
   function respond(context: Context, routed: Endpoint): Promise<Response> {
     const incoming = transport(context);
     const { label, errors, run } = isFromEnvoy(context, incoming) ? envoy : routed;
-    const respondAs = async (issuer: Issuer): Promise<Response> =>
-      toResponse(await answer(new Call(issuer, context, incoming, label), errors, run));
+    const respondAs = (issuer: Issuer): Promise<Response> =>
+      answer(new Call(issuer, context, incoming, label), errors, run).then(toResponse);
     return supervise ? supervise(context, respondAs) : respondAs(shared);
   }
 
