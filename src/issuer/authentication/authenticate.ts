@@ -7,7 +7,7 @@ import { bindingsOf } from "../../access/bindings/enforce.js";
 import { type Grant, lineageOf } from "../../access/grant.js";
 import { ADMIN, keySubjectOf, parseUserName, subjectOf } from "../../access/names.js";
 import { parseRuleAsync } from "../../access/rule.js";
-import { NEVER } from "../../access/time.js";
+import { formatInstant, NEVER } from "../../access/time.js";
 import type { User } from "../../store/user-record.js";
 import { TaperError } from "../../support/errors.js";
 import { MAX_PASSWORD_LENGTH } from "../../support/password-hash.js";
@@ -21,7 +21,7 @@ import {
   assertLoginAddress,
   bindingsInForce,
   bindingsOfKey,
-  expiryOrRevocationError,
+  hasExpired,
   openToken,
   refusalOf,
   underChildPolicy,
@@ -59,17 +59,27 @@ function keyGrant(key: CheckedKey): Grant {
   };
 }
 
+/**
+ * Like `await`, but goes on at once if the value is there already. On Node, a token that was opened lately needs no
+ * waiting, and promises would add over 5% to its check. Only this file does so: its callers simply `await`.
+ */
+function whenReady<Value>(
+  value: Value | Promise<Value>,
+  next: (value: Value) => Caller | Promise<Caller>,
+): Caller | Promise<Caller> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}
+
 /** The holder of `token` as a caller, if they meet its bindings. */
-export async function asHolder(
+export function asHolder(
   issuer: Issuer,
   token: Token,
   key: CheckedKey | undefined,
   address: Address | undefined,
   bindings: Bindings = bindingsInForce(issuer, token),
-): Promise<Caller> {
+): Caller | Promise<Caller> {
   assertBindingsMet(token, "presented", { address, keyId: key?.id }, bindings);
-  const grant = key ? await withKey(issuer, token, key) : token;
-  return {
+  return whenReady(key ? withKey(issuer, token, key) : token, (grant) => ({
     via: "token",
     grant: underChildPolicy(issuer, grant),
     token,
@@ -77,25 +87,38 @@ export async function asHolder(
     secretEndsAt: key?.secretEndsAt,
     apiToken: undefined,
     address,
-  };
+  }));
 }
 
-async function byToken(
+/** `asHolder`, unless the token has expired or been revoked. */
+export function asLiveHolder(
   issuer: Issuer,
-  text: string,
+  token: Token,
   key: CheckedKey | undefined,
   address: Address | undefined,
-): Promise<Caller> {
-  const token = await openToken(issuer, text);
+  bindings?: Bindings,
+): Caller | Promise<Caller> {
+  if (hasExpired(issuer, token))
+    throw refusalOf(token, "expired_token", `the token expired at ${formatInstant(token.expiresAt)}`);
+  return whenReady(issuer.revocations.isRevoked(token), (isRevoked) => {
+    if (isRevoked) throw refusalOf(token, "revoked_token", "the token has been revoked");
+    return asHolder(issuer, token, key, address, bindings);
+  });
+}
+
+function byToken(
+  issuer: Issuer,
+  token: Token,
+  key: CheckedKey | undefined,
+  address: Address | undefined,
+): Caller | Promise<Caller> {
   if (token.kind === "refresh")
     throw refusalOf(token, "invalid_token", "a refresh token is not an access token");
-  const unusable = await expiryOrRevocationError(issuer, token);
-  if (unusable) throw unusable;
-  return await asHolder(issuer, token, key, address);
+  return asLiveHolder(issuer, token, key, address);
 }
 
 async function byApiToken(issuer: Issuer, apiToken: string, address: Address | undefined): Promise<Caller> {
-  const holder = await byToken(issuer, apiToken, undefined, address);
+  const holder = await byToken(issuer, await openToken(issuer, apiToken), undefined, address);
   if (holder.token?.kind === "api") return { ...holder, apiToken };
   throw refusalOf(holder.grant, "invalid_token", "this token belongs in Authorization, not in X-Api-Token");
 }
@@ -135,28 +158,39 @@ async function byPasswordOrKey(
   throw new TaperError("no_credentials", "no credentials: send Authorization (Basic or Bearer) or X-Api-Key");
 }
 
+async function byAnyCredentials(
+  issuer: Issuer,
+  { login, token, apiToken, apiKey }: Credentials,
+  origin: Origin,
+): Promise<Caller> {
+  const key = apiKey === undefined ? undefined : await issuer.keys.check(apiKey, origin.address);
+  if (apiToken !== undefined) return await byApiToken(issuer, apiToken, origin.address);
+  if (token !== undefined) return byToken(issuer, await openToken(issuer, token), key, origin.address);
+  return await byPasswordOrKey(issuer, login, key, origin);
+}
+
 /** The credential's bindings must admit the service, and the service's own demands must admit the credential. */
-function assertAdmitted(grant: Grant, checkpoint: Checkpoint): void {
+function admittedAt(checkpoint: Checkpoint, caller: Caller): Caller {
+  const { grant } = caller;
   assertBindingsMet(grant, "atService", checkpoint);
   const missing = !grant.bindings.audience && audienceRefusal(undefined, checkpoint);
   if (missing) throw refusalOf(grant, "wrong_audience", missing);
   const stranger = organizationRefusal(grant.subject, checkpoint);
   if (stranger) throw refusalOf(grant, "denied", stranger);
+  return caller;
 }
 
 /** Whoever checks for another service names a `checkpoint`. Taper's own routes have none, and go by `manage`. */
-export async function authenticate(
+export function authenticate(
   issuer: Issuer,
-  { login, token, apiToken, apiKey }: Credentials,
+  credentials: Credentials,
   origin: Origin,
   checkpoint?: Checkpoint,
-): Promise<Caller> {
-  const key = apiKey === undefined ? undefined : await issuer.keys.check(apiKey, origin.address);
-  let caller: Caller;
-  if (apiToken !== undefined) caller = await byApiToken(issuer, apiToken, origin.address);
-  else if (token !== undefined) caller = await byToken(issuer, token, key, origin.address);
-  else caller = await byPasswordOrKey(issuer, login, key, origin);
-
-  if (checkpoint) assertAdmitted(caller.grant, checkpoint);
-  return caller;
+): Caller | Promise<Caller> {
+  const { token, apiKey } = credentials;
+  const recalled = token !== undefined && apiKey === undefined && issuer.tokens?.recall(token);
+  const caller = recalled
+    ? byToken(issuer, recalled, undefined, origin.address)
+    : byAnyCredentials(issuer, credentials, origin);
+  return checkpoint ? whenReady(caller, (ready) => admittedAt(checkpoint, ready)) : caller;
 }

@@ -1,4 +1,4 @@
-// What stands between an opened token and its use: expiry, revocation and bindings.
+// Opens a token, and holds it or any other grant to its expiry and its bindings.
 
 import { type Address, describeAddress, isWithin } from "../../access/address.js";
 import type { Occasions } from "../../access/bindings/binding.js";
@@ -6,7 +6,7 @@ import type { Bindings } from "../../access/bindings/definitions.js";
 import { bindingsOf, narrowBindings, violationOf } from "../../access/bindings/enforce.js";
 import { type Grant, parentIdOf } from "../../access/grant.js";
 import { splitSubject } from "../../access/names.js";
-import { formatInstant, NEVER } from "../../access/time.js";
+import { NEVER } from "../../access/time.js";
 import { type Cause, TaperError } from "../../support/errors.js";
 import type { Token } from "../../token/claims.js";
 import { involving } from "../audit.js";
@@ -31,13 +31,9 @@ export async function tryOpen(issuer: Issuer, text: string): Promise<Token | und
   }
 }
 
-/** Why the token is dead, if it is. `iat` is not compared, so a clock that is behind refuses nothing. */
-export async function expiryOrRevocationError(issuer: Issuer, token: Token): Promise<TaperError | undefined> {
-  if (token.expiresAt <= nowOf(issuer)) {
-    return refusalOf(token, "expired_token", `the token expired at ${formatInstant(token.expiresAt)}`);
-  }
-  const revoked = await issuer.revocations.isRevoked(token);
-  return revoked ? refusalOf(token, "revoked_token", "the token has been revoked") : undefined;
+/** `iat` is not compared, so a clock that is behind refuses nothing. */
+export function hasExpired(issuer: Issuer, token: Token): boolean {
+  return token.expiresAt <= nowOf(issuer);
 }
 
 export function assertBindingsMet<When extends keyof Occasions>(

@@ -1,7 +1,7 @@
 import { bindingsToJson } from "../../access/bindings/json.js";
 import { formatRule } from "../../access/rule.js";
 import type { Caller } from "../authentication/caller.js";
-import { bindingsInForce, expiryOrRevocationError, tryOpen } from "../authentication/token-checks.js";
+import { bindingsInForce, hasExpired, tryOpen } from "../authentication/token-checks.js";
 import { assertMayManage, mayDo, owns, usesLeft } from "../authorization/authorize.js";
 import type { Issuer } from "../issuer.js";
 
@@ -15,7 +15,7 @@ export async function introspect(issuer: Issuer, caller: Caller, text: string): 
   if (!owns(caller, token)) assertMayManage(caller);
   if (token.subject !== caller.grant.subject && !mayDo(caller, "GET", `/tokens/${token.subject}`))
     return INACTIVE;
-  if (await expiryOrRevocationError(issuer, token)) return INACTIVE;
+  if (hasExpired(issuer, token) || (await issuer.revocations.isRevoked(token))) return INACTIVE;
   const left = await usesLeft(issuer, token);
   if (left === 0) return INACTIVE;
 

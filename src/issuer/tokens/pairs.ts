@@ -11,9 +11,9 @@ import { newId, utf8 } from "../../support/bytes.js";
 import { invalid } from "../../support/errors.js";
 import type { Renewal } from "../../token/claims.js";
 import { type ContentKey, deriveKey } from "../../token/key-ring.js";
-import { asHolder } from "../authentication/authenticate.js";
+import { asLiveHolder } from "../authentication/authenticate.js";
 import type { Caller } from "../authentication/caller.js";
-import { expiryOrRevocationError, keyMissing, refusalOf } from "../authentication/token-checks.js";
+import { keyMissing, refusalOf } from "../authentication/token-checks.js";
 import { actingAs } from "../authorization/acting.js";
 import { storeForTokens } from "../authorization/quotas.js";
 import { type Issuer, requireStore, requireTokens, timingOf } from "../issuer.js";
@@ -168,10 +168,8 @@ export async function refresh(issuer: Issuer, request: RefreshRequest): Promise<
     throw refusalOf(token, "invalid_token", "the refresh token belongs to another client");
   }
   const key = apiKey === undefined ? undefined : await issuer.keys.check(apiKey, address);
-  const unusable = await expiryOrRevocationError(issuer, token);
-  if (unusable) throw unusable;
   const keyRequired = requireApiKey !== "NO" || undefined;
-  const holder = await asHolder(issuer, token, key, address, { ...token.bindings, keyRequired });
+  const holder = await asLiveHolder(issuer, token, key, address, { ...token.bindings, keyRequired });
 
   const renewal = {
     ...token.renewal,

@@ -7,7 +7,13 @@ export default [
   ...group(
     "token",
     ["issuer/tokens/login"],
-    [["expiry is a second late", "token.expiresAt <= nowOf(issuer))", "token.expiresAt < nowOf(issuer))"]],
+    [
+      [
+        "expiry is a second late",
+        "return token.expiresAt <= nowOf(issuer)",
+        "return token.expiresAt < nowOf(issuer)",
+      ],
+    ],
   ),
   ...group(
     "passwords",
@@ -30,6 +36,11 @@ export default [
       ["a revoked key works", "await this.#revocations.anyRevoked(known.outdatedBy, known.generation)"],
       ["allowedIps is ignored", "key.networks && !isWithin(address, key.networks)"],
       ["another organisation's key works", "splitSubject(grant.subject).organization !== key.organization"],
+      [
+        "a key beside a cached token is ignored",
+        "token !== undefined && apiKey === undefined &&",
+        "token !== undefined &&",
+      ],
       ["groups are ignored", "key.groups.length > 0"],
       ["a token outlives its key", "[key.id, ...grant.lineage.keyAndPairIds]", "grant.lineage.keyAndPairIds"],
       ["any token is an X-Api-Token", 'holder.token?.kind === "api"', "true"],

@@ -26,7 +26,11 @@ export default [
         '!caller.hasKey && (requireApiKey === "ALWAYS" || requireApiKey === "TOKENS")',
       ],
       ["refreshing needs no key", 'requireApiKey !== "NO" || undefined', "undefined"],
-      ["a dead refresh token works", "if (unusable) throw unusable; const keyRequired", "const keyRequired"],
+      [
+        "a dead refresh token works",
+        "await asLiveHolder(issuer, token, key, address, {",
+        'await (await import("../authentication/authenticate.js")).asHolder(issuer, token, key, address, {',
+      ],
       ["a deadline ends only one turn", "renewal.until ?? NEVER", "NEVER"],
       ["a reuse ends nothing", "await endPairs(issuer, holder, { id: pair.id });", ""],
       ["grace never ends", "issuer.clock.now() > (graceEndsAtMs ?? 0)"],
@@ -51,7 +55,8 @@ export default [
     [
       ["anyone introspects", '!mayDo(caller, "GET", `/tokens/${token.subject}`)'],
       ["a refresh token is active", '!token || token.kind === "refresh"', "!token"],
-      ["a dead token is active", "if (await expiryOrRevocationError(issuer, token))", "if (false)"],
+      ["an expired token is active", "hasExpired(issuer, token) ||", ""],
+      ["a revoked token is active", "|| (await issuer.revocations.isRevoked(token))", ""],
       ["another client refreshes", "request.client !== token.subject"],
     ],
   ),
