@@ -1,6 +1,4 @@
-import type { Checkpoint } from "../access/audience.js";
 import { involving } from "../issuer/audit.js";
-import { authenticate } from "../issuer/authentication/authenticate.js";
 import type { Caller } from "../issuer/authentication/caller.js";
 import { type Credentials, type Origin, readCredentials } from "../issuer/authentication/credentials.js";
 import type { Issuer } from "../issuer/issuer.js";
@@ -16,7 +14,8 @@ export class BareCall<Head extends RequestHead = RequestHead> {
   /** The method and path pattern. */
   readonly route: string;
   origin: Origin;
-  #caller: Caller | undefined;
+  /** Set once the credentials are verified, so that the record of a later refusal says whose it was. */
+  caller: Caller | undefined;
 
   constructor(issuer: Issuer, incoming: Head, route: string) {
     this.issuer = issuer;
@@ -29,17 +28,12 @@ export class BareCall<Head extends RequestHead = RequestHead> {
     return readCredentials(credentialHeaders(this.incoming));
   }
 
-  /** A route that judges for another service names the `checkpoint`. Taper's own routes have none. */
-  async authenticate(
-    credentials: Credentials = this.credentials(),
-    checkpoint?: Checkpoint,
-  ): Promise<Caller> {
-    this.#caller = await authenticate(this.issuer, credentials, this.origin, checkpoint);
-    return this.#caller;
+  /** A success, with the X-Api-Token that a caller with an API key is due. */
+  succeeded(caller: Caller, reply: Reply): Reply | Promise<Reply> {
+    return caller.hasKey ? this.#withApiToken(caller, reply) : reply;
   }
 
-  /** A success, with the X-Api-Token that its caller is due. */
-  async succeeded(caller: Caller, reply: Reply): Promise<Reply> {
+  async #withApiToken(caller: Caller, reply: Reply): Promise<Reply> {
     const apiToken = await apiTokenFor(this.issuer, caller);
     if (apiToken === undefined) return reply;
     reply.headers["x-api-token"] = apiToken;
@@ -53,7 +47,7 @@ export class BareCall<Head extends RequestHead = RequestHead> {
     this.issuer.observer.audit({
       event: "refused",
       what: code,
-      ...(involved ?? (this.#caller && involving(this.#caller.grant))),
+      ...(involved ?? (this.caller && involving(this.caller.grant))),
       address: (this.origin.address ?? this.origin.peer)?.text,
       route: this.route,
       detail: message,

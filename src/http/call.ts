@@ -1,4 +1,8 @@
 import type { Context } from "hono";
+import type { Checkpoint } from "../access/audience.js";
+import { authenticate } from "../issuer/authentication/authenticate.js";
+import type { Caller } from "../issuer/authentication/caller.js";
+import type { Credentials } from "../issuer/authentication/credentials.js";
 import type { Issuer } from "../issuer/issuer.js";
 import { withErrorPrefix } from "../support/errors.js";
 import { parseJson } from "../support/json.js";
@@ -30,6 +34,15 @@ export class Call extends BareCall<Incoming> {
   constructor(issuer: Issuer, context: Context, incoming: Incoming, route: string) {
     super(issuer, incoming, route);
     this.context = context;
+  }
+
+  /** A route that judges for another service names the `checkpoint`. Taper's own routes have none. */
+  async authenticate(
+    credentials: Credentials = this.credentials(),
+    checkpoint?: Checkpoint,
+  ): Promise<Caller> {
+    this.caller = await authenticate(this.issuer, credentials, this.origin, checkpoint);
+    return this.caller;
   }
 
   /** Waits for the whole body. */

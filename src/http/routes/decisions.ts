@@ -4,11 +4,12 @@ import * as z from "zod";
 import { parseAudience } from "../../access/audience.js";
 import { violationOf } from "../../access/bindings/enforce.js";
 import { bindingSchemas, bindingsToJson } from "../../access/bindings/json.js";
+import { decide } from "../../access/decide.js";
 import { parentIdOf } from "../../access/grant.js";
 import { accessRuleSchema } from "../../access/schemas.js";
 import { principalOf } from "../../issuer/authentication/principal.js";
 import { bindingsInForce } from "../../issuer/authentication/token-checks.js";
-import { judge, usesLeft } from "../../issuer/authorization/authorize.js";
+import { defaultPolicy, spendUse, usesLeft } from "../../issuer/authorization/authorize.js";
 import { fields, via } from "../../support/schema.js";
 import { json } from "../reply.js";
 import { guarded, type Route } from "../route.js";
@@ -72,8 +73,9 @@ export const decisionRoutes: readonly Route[] = [
       });
       const { allowed, reason } = elsewhere
         ? { allowed: false, reason: elsewhere.message }
-        : await judge(issuer, caller, body);
-      if (!allowed) call.refused(elsewhere ?? { code: "denied", message: reason });
+        : decide(caller.grant.rule, body, defaultPolicy(issuer));
+      if (allowed) await spendUse(issuer, caller.grant);
+      else call.refused(elsewhere ?? { code: "denied", message: reason });
       return json(200, { allowed, subject: caller.grant.subject, reason });
     },
   }),

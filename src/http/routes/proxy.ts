@@ -5,11 +5,12 @@ import type { Context, HonoRequest } from "hono";
 import * as z from "zod";
 import { describeUntrusted, isTrustedProxy } from "../../access/address.js";
 import { type Checkpoint, parseAudience, parseOrganizations } from "../../access/audience.js";
-import type { AccessRequest } from "../../access/decide.js";
+import { type AccessRequest, decide } from "../../access/decide.js";
 import { withoutQuery } from "../../access/path.js";
 import { involving } from "../../issuer/audit.js";
+import { authenticate } from "../../issuer/authentication/authenticate.js";
 import type { Caller } from "../../issuer/authentication/caller.js";
-import { judge } from "../../issuer/authorization/authorize.js";
+import { spendUse } from "../../issuer/authorization/authorize.js";
 import type { Issuer } from "../../issuer/issuer.js";
 import { requestEvents } from "../../issuer/request-log.js";
 import { withErrorPrefix } from "../../support/errors.js";
@@ -28,7 +29,7 @@ import {
   steered,
   undisputedRequest,
 } from "../proxied-request.js";
-import { empty, type Reply } from "../reply.js";
+import type { Reply } from "../reply.js";
 import type { Route } from "../route.js";
 
 /** A check's own request, as the proxy sent it. */
@@ -74,10 +75,8 @@ function checkpointOf(written: string | undefined): Checkpoint {
 
 /** Neither header is ever empty, or a proxy would leave the client's own copy in place. */
 function admitted(subject = "none", tokenId = "none"): Reply {
-  const reply = empty(200);
-  reply.headers["x-taper-subject"] = subject;
-  reply.headers["x-taper-token-id"] = tokenId;
-  return reply;
+  const headers = { "cache-control": "no-store", "x-taper-subject": subject, "x-taper-token-id": tokenId };
+  return { status: 200, headers, body: "" };
 }
 
 /** With no status, since only the proxy sees the service's reply. */
@@ -95,11 +94,14 @@ async function judgeProxied(call: BareCall, request: AccessRequest, checkpoint: 
   const { issuer } = call;
   const { settings } = issuer;
   if (settings.allowPreflight && passesAsPreflight(request, call.incoming, settings)) return admitted();
-  const caller = await call.authenticate(call.credentials(), checkpoint);
-  const { allowed, reason } = await judge(issuer, caller, request, settings);
+  const caller = await authenticate(issuer, call.credentials(), call.origin, checkpoint);
+  call.caller = caller;
+  const { grant } = caller;
+  const { allowed, reason } = decide(grant.rule, request, settings);
   if (!allowed) throw denied(reason);
+  if (grant.usageLimit !== undefined) await spendUse(issuer, grant);
   if (settings.logRequests) logAllowed(issuer, caller, request);
-  return await call.succeeded(caller, admitted(caller.grant.subject, caller.grant.id));
+  return call.succeeded(caller, admitted(grant.subject, grant.id));
 }
 
 /** Caddy and ingress-nginx cannot send an escape, so a URI may keep its slashes. Hono may drop a last one. */

@@ -1,6 +1,6 @@
 // Asks a caller's rule, and spends a use when its token has a limit.
 
-import { type AccessRequest, type Decision, decide } from "../../access/decide.js";
+import { decide } from "../../access/decide.js";
 import { parseEntry } from "../../access/entry.js";
 import { describeOverlap } from "../../access/excess.js";
 import { type Grant, idsOf, parentIdOf } from "../../access/grant.js";
@@ -45,18 +45,6 @@ export async function usesLeft(issuer: Issuer, grant: Grant): Promise<number | u
 /** The settings' policy, less `pathPrefix`, which is for proxies alone. */
 export function defaultPolicy({ settings: { ambiguousPaths, extraMethods } }: Issuer): PathPolicy {
   return { ambiguousPaths, extraMethods };
-}
-
-/** Decides a request that is bound for another service. */
-export async function judge(
-  issuer: Issuer,
-  { grant }: Caller,
-  request: AccessRequest,
-  policy: PathPolicy = defaultPolicy(issuer),
-): Promise<Decision> {
-  const decision = decide(grant.rule, request, policy);
-  if (decision.allowed && grant.usageLimit !== undefined) await spendUse(issuer, grant);
-  return decision;
 }
 
 export function organizationOf({ grant }: Caller): string {

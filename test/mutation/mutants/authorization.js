@@ -6,7 +6,10 @@ export default [
   ...group(
     "uses",
     ["issuer/authorization/use-limits"],
-    [["a decision spends none", "decision.allowed && grant.usageLimit !== undefined"]],
+    [
+      ["a proxy check spends none", "if (grant.usageLimit !== undefined) await spendUse(issuer, grant);", ""],
+      ["a question spends none", "if (allowed) await spendUse(issuer, caller.grant);", "if (allowed) {}"],
+    ],
   ),
   ...group(
     "revoke",

@@ -120,7 +120,7 @@ export default [
   ...group(
     "checkpoint",
     ["http/proxy-checks"],
-    [["a proxy has none", "call.authenticate(call.credentials(), checkpoint)", "call.authenticate()"]],
+    [["a proxy has none", "call.origin, checkpoint)", "call.origin)"]],
   ),
   ...group(
     "by name",
@@ -161,8 +161,8 @@ export default [
     [
       [
         "a proxy check does not ask",
-        "call.credentials(), checkpoint)",
-        "call.credentials(), { ...checkpoint, organizations: undefined })",
+        "call.origin, checkpoint)",
+        "call.origin, { ...checkpoint, organizations: undefined })",
       ],
     ],
   ),
