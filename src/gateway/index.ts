@@ -1,7 +1,6 @@
 // `taper-auth/gateway`: the gateway as a Fetch API handler, for Workers.
 
 import { targetOf } from "../guard/adapters/fetch.js";
-import { keepAlive, type WorkerContext } from "../guard/keep-alive.js";
 import { readOption } from "../guard/options.js";
 import { readStream } from "../http/incoming.js";
 import { peerOfRequest } from "../http/peer.js";
@@ -11,6 +10,7 @@ import { readYaml } from "../settings/document.js";
 import { baseUrl, longSecret, networks, toRaw } from "../settings/values.js";
 import { type Clock, systemClock } from "../support/clock.js";
 import { invalid, withErrorPrefix } from "../support/errors.js";
+import { keepAlive, type WorkerContext } from "../support/keep-alive.js";
 import { validate } from "../support/schema.js";
 import { quote } from "../support/text.js";
 import { Exchange } from "./exchange.js";

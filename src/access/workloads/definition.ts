@@ -2,6 +2,7 @@
 
 import * as z from "zod";
 import { invalid, withErrorPrefix, withErrorPrefixAsync } from "../../support/errors.js";
+import { isObject } from "../../support/is-object.js";
 import { fields, plainText, via } from "../../support/schema.js";
 import { quote } from "../../support/text.js";
 import { allowedIpsSchema } from "../address-schema.js";
@@ -41,7 +42,7 @@ export interface WorkloadDefinition {
 function assertValue(value: unknown): void {
   if (typeof value === "string") {
     if (value.length > LONGEST_VALUE) throw invalid(`is longer than ${LONGEST_VALUE} characters`);
-  } else if (typeof value === "object" && value !== null && !Array.isArray(value)) {
+  } else if (isObject(value)) {
     throw invalid("name a nested claim by a JSON Pointer, such as /kubernetes.io/namespace");
   } else if (typeof value !== "boolean" && !Number.isSafeInteger(value)) {
     throw invalid("must be text, a whole number below 2^53, true or false, or a list of those");
@@ -50,7 +51,7 @@ function assertValue(value: unknown): void {
 
 /** Runs before zod, which would silently drop a claim named `__proto__`, and with it a condition. */
 function checkClaims(claims: unknown): unknown {
-  if (typeof claims !== "object" || claims === null || Array.isArray(claims)) return claims;
+  if (!isObject(claims)) return claims;
   const entries = Object.entries(claims);
   if (entries.length > MOST_CLAIMS) throw invalid(`has more than ${MOST_CLAIMS} claims`);
   for (const [name, wanted] of entries) {

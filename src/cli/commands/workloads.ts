@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError } from "commander";
 import type * as z from "zod";
 import { notice } from "../../runtime/node/observing/log.js";
 import { invalid, withErrorPrefix } from "../../support/errors.js";
+import { isObject } from "../../support/is-object.js";
 import { parseJson } from "../../support/json.js";
 import { quote } from "../../support/text.js";
 import { ruleAnswer, workloadAnswer } from "../answers.js";
@@ -53,8 +54,7 @@ function collectClaim(written: string, earlier: Claim[] = []): Claim[] {
 /** A `--claim` is always text, since ids that look like numbers are text on most platforms. */
 function claimsOf({ claim = [], claims = "{}" }: Pick<CreateOptions, "claim" | "claims">): object {
   const typed = withErrorPrefix("--claims", () => parseJson(claims));
-  if (typeof typed !== "object" || typed === null || Array.isArray(typed))
-    throw invalid('--claims: must be a JSON object, such as {"runner_id": 7}');
+  if (!isObject(typed)) throw invalid('--claims: must be a JSON object, such as {"runner_id": 7}');
   const texts = [...new Set(claim.map(([name]) => name))].map((name) => {
     if (Object.hasOwn(typed, name)) throw invalid(`the claim ${quote(name)} is in both --claim and --claims`);
     const alternatives = claim.filter(([other]) => other === name).map(([, text]) => text);

@@ -3,9 +3,9 @@
 import type { Context, MiddlewareHandler } from "hono";
 import { incomingOf, onCloudflare, peerOfRequest } from "../../http/peer.js";
 import { toResponse } from "../../http/reply.js";
+import { keepAlive, type WorkerContext } from "../../support/keep-alive.js";
 import { endOfTick } from "../../support/scheduler.js";
 import type { AdmittedVisit, Gate } from "../gate.js";
-import { keepAlive, type WorkerContext } from "../keep-alive.js";
 import type { GuardEnv, MiddlewareOptions, Principal } from "../types.js";
 import type { BodySource, HonoBody, Visit } from "../visit.js";
 import { changedResponse } from "./fetch-response.js";

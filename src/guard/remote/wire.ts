@@ -2,7 +2,7 @@
 
 import type { Decision } from "../../access/decide.js";
 import type { PathPolicy } from "../../access/policy.js";
-import { isObject } from "../is-object.js";
+import { isObject } from "../../support/is-object.js";
 import type { Principal } from "../types.js";
 
 type Test = (value: unknown) => boolean;

@@ -2,8 +2,8 @@
 // https://developers.cloudflare.com/changelog/2025-04-07-increase-trace-events-limit
 // So lines that would sit beside a secret, or would not fit, go to an invocation of their own.
 
-import { keepAlive, type WorkerContext } from "../../guard/keep-alive.js";
 import { utf8 } from "../../support/bytes.js";
+import { keepAlive, type WorkerContext } from "../../support/keep-alive.js";
 
 type Level = "log" | "warn" | "error";
 type Line = readonly [level: Level, text: string];

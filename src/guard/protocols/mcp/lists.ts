@@ -2,7 +2,7 @@
 
 import { createParser } from "eventsource-parser";
 import { utf8 } from "../../../support/bytes.js";
-import { isObject } from "../../is-object.js";
+import { isObject } from "../../../support/is-object.js";
 import { type BodyFilter, NO_BYTES } from "../protocol.js";
 import type { Fields } from "./message.js";
 

@@ -2,9 +2,9 @@
 
 import { fromBase64 } from "../../../support/bytes.js";
 import { invalid, withErrorPrefix } from "../../../support/errors.js";
+import { isObject } from "../../../support/is-object.js";
 import { parseJson } from "../../../support/json.js";
 import { quote } from "../../../support/text.js";
-import { isObject } from "../../is-object.js";
 import type { ProtocolRequest } from "../protocol.js";
 
 /** The same limit as the official MCP servers have by default. */
