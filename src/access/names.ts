@@ -31,3 +31,9 @@ export function parseUserName(text: string): QualifiedName | undefined {
   const user = splitSubject(text);
   return NAME.test(user.organization) && NAME.test(user.name) ? user : undefined;
 }
+
+export const SUBJECT_FORMS = "<org>/<user>, <org>/key:<name> or <org>/workload:<name>";
+
+export function isSubject(text: string): boolean {
+  return parseUserName(text.replace(/\/(key|workload):/, "/")) !== undefined;
+}

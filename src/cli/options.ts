@@ -3,7 +3,7 @@
 import { type Command, InvalidArgumentError } from "commander";
 import type { BindingRequest } from "../access/bindings/binding.js";
 import { BINDINGS, type Bindings } from "../access/bindings/definitions.js";
-import { parseUserName } from "../access/names.js";
+import { isSubject, parseUserName, SUBJECT_FORMS } from "../access/names.js";
 import { parseLifetime } from "../access/time.js";
 import type { Narrowing } from "../client/index.js";
 import { invalid, messageOf } from "../support/errors.js";
@@ -48,8 +48,7 @@ export function qualified(text: string): string {
 
 /** The subject of a user, an API key or a workload, checked likewise. */
 export function assertSubject(text: string): void {
-  if (!parseUserName(text.replace(/\/(key|workload):/, "/")))
-    throw invalid(`${quote(text)} must be <org>/<user>, <org>/key:<name> or <org>/workload:<name>`);
+  if (!isSubject(text)) throw invalid(`${quote(text)} must be ${SUBJECT_FORMS}`);
 }
 
 export function organization(text: string): string {

@@ -1,7 +1,7 @@
 // What is to be revoked is named in the body, so that an empty shell variable in a URL can never mean "everything".
 
 import * as z from "zod";
-import { parseUserName } from "../../access/names.js";
+import { isSubject, SUBJECT_FORMS } from "../../access/names.js";
 import { nameSchema } from "../../access/schemas.js";
 import { tryOpen } from "../../issuer/authentication/token-checks.js";
 import { actingAs } from "../../issuer/authorization/acting.js";
@@ -17,13 +17,7 @@ import { tokenSchema } from "../schemas.js";
 
 const FORMS = ["token", "subject,id", "organization", "everything"];
 
-const subjectSchema = z
-  .string()
-  .trim()
-  .refine(
-    (subject) => parseUserName(subject.replace(/\/(key|workload):/, "/")),
-    "must be <org>/<user>, <org>/key:<name> or <org>/workload:<name>",
-  );
+const subjectSchema = z.string().trim().refine(isSubject, `must be ${SUBJECT_FORMS}`);
 
 const revokeBody = fields({
   token: tokenSchema.optional().describe("An access or refresh token"),
