@@ -48,8 +48,7 @@ function isExact(wanted: WantedClaims[string]): boolean {
 }
 
 /** The earliest place for each inner part is always the best, so nothing is tried twice however many stars there are. */
-function matchesParts(text: string, [prefix = "", ...inner]: readonly string[]): boolean {
-  const suffix = inner.pop() ?? "";
+function matchesParts(text: string, prefix: string, inner: readonly string[], suffix: string): boolean {
   if (!text.startsWith(prefix) || !text.endsWith(suffix)) return false;
   let at = prefix.length;
   for (const part of inner) {
@@ -62,8 +61,9 @@ function matchesParts(text: string, [prefix = "", ...inner]: readonly string[]):
 
 function matchesAny(wanted: ClaimValue, members: readonly unknown[]): boolean {
   if (typeof wanted !== "string" || !wanted.includes("*")) return members.includes(wanted);
-  const parts = wanted.split(/\*+/);
-  return members.some((actual) => typeof actual === "string" && matchesParts(actual, parts));
+  const [prefix = "", ...inner] = wanted.split(/\*+/);
+  const suffix = inner.pop() ?? "";
+  return members.some((actual) => typeof actual === "string" && matchesParts(actual, prefix, inner, suffix));
 }
 
 function kindOf(value: unknown): string {
