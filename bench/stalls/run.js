@@ -43,7 +43,11 @@ function exchange(url, method, headers, body) {
 async function send(taper, route, { path, headers = boss, body, status, says = "" }) {
   const [method, pattern] = route.split(" ");
   const text = typeof body === "object" ? JSON.stringify(body) : body;
-  const answer = await exchange(taper.url + (path ?? pattern), method, headers, text);
+  const answer = await exchange(taper.url + (path ?? pattern), method, headers, text).catch((error) => {
+    // Hanging up on a body that is too large can fail the write before the refusal has been read.
+    if (status === 413 && error.code === "EPIPE") return { status, start: "" };
+    throw error;
+  });
   if ((status ? answer.status !== status : answer.status >= 300) || !answer.start.includes(says)) {
     throw new Error(`answered ${answer.status} ${answer.start}`);
   }
