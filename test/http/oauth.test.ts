@@ -186,6 +186,14 @@ describe.each(RUNTIMES)("OAuth on %s", (runtime) => {
     }
   });
 
+  test("introspection reports a token as inactive from the second that it expires", async () => {
+    const token = await taper.token(app, { expiresIn: "10s" });
+    await taper.advance(9);
+    expect((await oauth.tokenIntrospection(client, token)).active).toBe(true);
+    await taper.advance(1);
+    expect(await oauth.tokenIntrospection(client, token)).toEqual({ active: false });
+  });
+
   test("malformed requests get RFC 6749's errors", async () => {
     const grant = { grant_type: "client_credentials" };
     await refused(
