@@ -6,13 +6,15 @@ import type { Caller } from "../issuer/authentication/caller.js";
 import { assertAllowed, assertNothingDenied } from "../issuer/authorization/authorize.js";
 import { getRecord, type Kind } from "../issuer/directory/records.js";
 import type { Issuer } from "../issuer/issuer.js";
-import { mapInSlices } from "../support/scheduler.js";
+import { sizeOf } from "../support/cache.js";
+import { paced } from "../support/scheduler.js";
 import { fields } from "../support/schema.js";
 import { empty, json } from "./reply.js";
 import { type Description, guarded, type Method, type Permit, type Route } from "./route.js";
 import { nameParams, organizationParams, pageLimitSchema, pageSchema, switchSchema } from "./schemas.js";
 
-const SLICES_PER_PAGE = 4;
+/** Presenting this much of a record is about one step of the scheduler. */
+const BYTES_PER_STEP = 40;
 
 type Place = Partial<QualifiedName>;
 
@@ -47,6 +49,18 @@ interface Listing {
 
 export function collectionPath(base: string, { organization, name }: Place): string {
   return [base, organization, name].filter((part) => part !== undefined).join("/");
+}
+
+/** A page can hold a megabyte, and the version of each role or key in it is a digest of that record. */
+function presentAll<Item>(items: readonly Item[], present: (item: Item) => object): Promise<object[]> {
+  return paced(async (spend) => {
+    const presented: object[] = [];
+    for (const item of items) {
+      presented.push(present(item));
+      await spend(sizeOf(item) / BYTES_PER_STEP);
+    }
+    return presented;
+  });
 }
 
 export class Collection<Item extends QualifiedName> {
@@ -106,9 +120,6 @@ export class Collection<Item extends QualifiedName> {
     const { base, kind, answer, present } = this.#definition;
     const ofAll = scope === "all organisations";
     const givesRecords = (query: object): boolean => !names || ("expand" in query && query.expand === true);
-    // A page can hold a megabyte, and the version of a role or a key is a digest of it.
-    const presentAll = (items: readonly Item[], issuer: Issuer): Promise<object[]> =>
-      mapInSlices(items, (item) => present(item, issuer), Math.ceil(items.length / SLICES_PER_PAGE));
     return guarded<z.ZodObject<Record<string, z.ZodString>>, typeof listQuery, z.ZodType>({
       method: "GET",
       path: ofAll ? base : `${base}/:organization`,
@@ -131,7 +142,9 @@ export class Collection<Item extends QualifiedName> {
         const whole = givesRecords(query) ? await directory.list(range, query.limit) : undefined;
         const page = whole ?? (await directory.names(range, query.limit));
         const last = page.more ? page.items.at(-1) : undefined;
-        const items = whole ? await presentAll(whole.items, issuer) : page.items.map(nameOf);
+        const items = whole
+          ? await presentAll(whole.items, (item) => present(item, issuer))
+          : page.items.map(nameOf);
         return json(200, { items, next: last && nameOf(last) });
       },
     });
