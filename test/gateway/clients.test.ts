@@ -57,7 +57,11 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     say("second");
     expect(await next()).toBe("second");
     await ok(taper.post("/logout", bearer(apiKey)), 204);
-    await expect(chunks.next()).rejects.toThrow(/terminated|revoked/);
+    let failure = "none yet";
+    chunks.next().catch((error) => {
+      failure = error.message;
+    });
+    await expect.poll(() => failure).toMatch(/terminated|revoked/);
   });
 
   test("Anthropic's SDK streams a message, with the token in X-Api-Key", async () => {

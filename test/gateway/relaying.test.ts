@@ -5,6 +5,7 @@ import { request } from "node:http";
 import { connect } from "node:net";
 import { gzipSync } from "node:zlib";
 import { beforeAll, describe, expect, test } from "vitest";
+import { createGateway } from "../../src/gateway/index.js";
 import { asAdmin, basic, bearer, ok } from "../support/api.js";
 import { gatewaysOn, UPSTREAM_SECRET } from "../support/gateway.js";
 import { allNamed } from "../support/named.js";
@@ -38,6 +39,21 @@ describe("on Node alone", () => {
     socket.write(asking("/a", "keep-alive") + asking("/b", "close"));
     expect((await socket.toArray()).join("").match(/<.*?>/g)).toEqual(["</a>", "</b>"]);
   });
+});
+
+test("the Fetch API's relay follows no redirect, under Node's fetch either", async () => {
+  const seen = [];
+  const url = await serving((request, response) => {
+    seen.push(request.url);
+    response.writeHead(request.url === "/old" ? 302 : 200, { location: "/new" }).end();
+  });
+  const publicUrl = "http://127.0.0.1:8090";
+  const upstreams = [{ name: "acme/api", url, subjects: ["acme/*"], ceiling: { allow: ["all:*"] } }];
+  const gateway = createGateway({ url: taper.url, publicUrl, upstreams, log() {} });
+  const response = await gateway.fetch(
+    new Request(`${publicUrl}/upstreams/acme/api/old`, { headers: bearer(token) }),
+  );
+  expect([response.status, seen]).toEqual([302, ["/old"]]);
 });
 
 describe.each(RUNTIMES)("on %s", (runtime) => {
@@ -140,6 +156,18 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     expect((await send("/models", limited)).status).toBe(200);
     expect(await causeOf(send("/models", limited))).toBe("spent_token");
     expect((await gateway.log())[1]).toMatchObject({ event: "refused", what: "denied", subject: "acme/ada" });
+  });
+
+  test("the gateway applies the rule itself to a token whose answer it may cache", async () => {
+    const { seen, send } = await relaying();
+    const reader = await taper.child(ada, {
+      limitAllow: ["read:acme/api"],
+      extraDeny: ["all:acme/api/files"],
+    });
+    expect((await send("/models", reader)).status).toBe(200);
+    expect(await causeOf(send("/models", reader, { method: "DELETE" }))).toBe("denied");
+    expect(await causeOf(send("/files/1", reader))).toBe("denied");
+    expect(seen).toHaveLength(1);
   });
 
   test("its audience is its URL, and requireAudience refuses a token with none", async () => {

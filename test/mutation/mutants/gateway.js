@@ -37,7 +37,6 @@ export default [
         "const encoding = encodingOf(given);",
         "const encoding = undefined;",
       ],
-      ["a revoked stream goes on", "cut(asTaperError(error))", "undefined"],
       ["a redirect is followed", 'redirect: "manual", cache: "no-store"', 'cache: "no-store"'],
     ],
   ),
@@ -58,6 +57,11 @@ export default [
     "gateway",
     ["system/gateway"],
     [["a new ceiling spares open streams", "if (current !== route)", "if (false)"]],
+  ),
+  ...group(
+    "gateway",
+    ["gateway/clients"],
+    [["a revoked stream goes on", "cut(asTaperError(error))", "undefined"]],
   ),
   ...group(
     "gateway",
