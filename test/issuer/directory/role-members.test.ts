@@ -1,6 +1,7 @@
 // A change to a role is judged for each of its members, however many there are and however alike.
 
 import { expect, onTestFinished, test, vi } from "vitest";
+import { toRow } from "../../../src/store/user-record.js";
 import { asAdmin, ok, PASSWORD, refused } from "../../support/api.js";
 import { sharedTaper } from "../../support/runtimes.js";
 
@@ -22,6 +23,22 @@ test("a member who is stronger than the caller stops the change, even as the las
 
   await ok(taper.delete("/users/many/zoe", asAdmin), 204);
   await ok(putRole("many/staff", { allow: "read:many/shop" }, manager));
+});
+
+test("a stronger member is found beyond the first thousand names too", async () => {
+  const manager = await managerOf("vast");
+  await ok(putRole("vast/staff", {}), 201);
+  await addUser("vast/zoe", { roles: ["staff"], accessRule: { allow: "all:vast" } });
+  const { db, users } = taper.server.service.issuer.store;
+  const zoe = await users.find({ organization: "vast", name: "zoe" });
+  const names = Array.from({ length: 1000 }, (_, i) => `member-${i}`);
+  const rows = names.map((name) =>
+    toRow({ ...zoe, name, credentialId: name, ownRule: { allow: [], deny: [] } }),
+  );
+  const memberships = names.map((member) => ({ organization: "vast", role: "staff", member }));
+  await db.atomically([...db.insertMany("users", rows), ...db.insertMany("roleMembers", memberships)]);
+
+  await refused(putRole("vast/staff", { allow: "read:vast/shop" }, manager), 403, "vast/zoe");
 });
 
 test("members with the same rule of their own are still judged by their other roles", async () => {

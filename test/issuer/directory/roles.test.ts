@@ -179,11 +179,11 @@ test("a manager's change neither undoes a user's change of password, nor queues 
   const read = () => issuer.users.find({ organization: "acme", name: "ada" });
 
   const before = await read();
-  await changeOwnPassword(issuer, ada, "next");
-  await updateUser(issuer, manager, before, async () => ({
-    manage: false,
-    resourceVersion: before.resourceVersion,
-  }));
+  await updateUser(issuer, manager, before, async () => {
+    // The manager's change has read the record by now, with the old password in it.
+    await changeOwnPassword(issuer, ada, "next");
+    return { manage: false, resourceVersion: before.resourceVersion };
+  });
   expect((await ok(taper.get("/whoami", basic("acme/ada", "next")))).manage).toBe(false);
 
   const after = await read();
