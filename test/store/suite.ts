@@ -101,6 +101,7 @@ export function storeSuite(name, newDatabase) {
         const before = (await store.users.standingOf(ada)).generation;
         await store.users.renewCredentials(ada, `d${round}`);
         await endAllTokens(store.db, "acme");
+        const justAfter = await store.revocations.generation();
         await endAllTokens(store.db, "nobody");
         await mirror.catchUp();
         const after = (await store.users.find(ada)).generation;
@@ -120,7 +121,7 @@ export function storeSuite(name, newDatabase) {
             refusal: () => new TaperError("revoked_token", "dead"),
           }).counters.create({ id: `n${round}`, usesLeft: 1, expiresAt: NEVER });
         await expect(writeAs(before)).rejects.toThrow("dead");
-        await writeAs(after);
+        await writeAs(justAfter);
       }
       await store.revocations.addNamed("acme/ada", "t1");
       expect(await store.revocations.hasMostNamed("acme/ada", 2)).toBe(false);

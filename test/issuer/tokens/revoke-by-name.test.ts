@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { asAdmin, bearer, ok, refused, SELF_SERVICE } from "../../support/api.js";
-import { RUNTIMES, sharedTaper } from "../../support/runtimes.js";
+import { ownTaper, RUNTIMES, sharedTaper } from "../../support/runtimes.js";
 
 describe.each(RUNTIMES)("revoking by name on %s", (runtime) => {
   const taper = sharedTaper(runtime);
@@ -133,4 +133,14 @@ describe.each(RUNTIMES)("revoking by name on %s", (runtime) => {
       401, 401, 401, 401, 200, 200,
     ]);
   });
+});
+
+test("in a store of format 2, revoking an organisation ends its keys' tokens, and the keys go on working", async () => {
+  const taper = await ownTaper("Node", { storeFormat: 2 });
+  const key = await taper.key("acme/job", { accessRule: { allow: "read:acme" } });
+  const token = await taper.child(key);
+  expect(await taper.status(token)).toBe(200);
+  await ok(taper.post("/revoke", asAdmin, { organization: "acme" }), 204);
+  await refused(taper.get("/whoami", token), 401, "revoked");
+  expect(await taper.status(await taper.child(key))).toBe(200);
 });
