@@ -17,7 +17,7 @@ const ROOT = resolve(import.meta.dirname, "../..");
 
 /** So that the work tree can be edited meanwhile. */
 function copyProject(folder) {
-  for (const name of ["src", "test", "dist", "package.json", "tsconfig.json"])
+  for (const name of ["src", "test", "dist", "docs", "package.json", "tsconfig.json"])
     cpSync(join(ROOT, name), join(folder, name), { recursive: true });
   symlinkSync(join(ROOT, "node_modules"), join(folder, "node_modules"));
   for (const name of ["trials", "scratch"]) mkdirSync(join(folder, name));

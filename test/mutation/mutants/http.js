@@ -20,8 +20,8 @@ export default [
     [["a narrowed login comes with full rights", 'route.narrows && caller.via !== "token"']],
   ),
   ...group(
-    "users",
-    ["issuer/directory/users"],
+    "routes",
+    ["issuer/tokens/pair-administration"],
     [["routes ask no rule", "assertAllowed(caller, route.method, ownPath(route.path, params))", "{}"]],
   ),
   ...group(
