@@ -42,10 +42,9 @@ export async function mapInSlices<Item, Result>(
 ): Promise<Result[]> {
   const isLong = items.length > itemsPerSlice;
   const results: Result[] = [];
-  for (let start = 0; start < items.length; start += itemsPerSlice) {
-    if (isLong) await yieldToEventLoop();
-    results.push(...(await Promise.all(items.slice(start, start + itemsPerSlice).map(work))));
-  }
+  if (isLong) await yieldToEventLoop();
+  for await (const slice of slicesOf(items, itemsPerSlice))
+    results.push(...(await Promise.all(slice.map(work))));
   if (isLong) await yieldToEventLoop();
   return results;
 }
