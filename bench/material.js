@@ -1,7 +1,7 @@
 // What the benchmarks need in bulk, made with Taper's own modules because HTTP would take too long.
 
 import { join } from "node:path";
-import { parseRule } from "../dist/access/rule.js";
+import { parseRule } from "../dist/access/rules/rule.js";
 import { loadCodec } from "../dist/issuer/assemble.js";
 import { nodeCipher } from "../dist/runtime/node/crypto/cipher.js";
 import { connect } from "../dist/runtime/node/store/connect.js";

@@ -1,7 +1,7 @@
 // What a credential is worth, and the ids by which it can be revoked.
 
 import type { Bindings } from "./bindings/definitions.js";
-import type { Rule } from "./rule.js";
+import type { Rule } from "./rules/rule.js";
 
 /** The ids of everything that a credential came from. Revoking any of them ends it. */
 export interface Lineage {

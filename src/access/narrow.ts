@@ -4,10 +4,10 @@
 import { invalid, TaperError } from "../support/errors.js";
 import type { Address } from "./address.js";
 import { type AskedBindings, narrowBindings, requestedBindings } from "./bindings/enforce.js";
-import { type Entry, MAX_ENTRIES, withoutRepeats } from "./entry.js";
-import { beyondAllowList } from "./excess.js";
+import { beyondAllowList } from "./containment/excess.js";
 import { type Grant, lineageBelow } from "./grant.js";
-import type { Rule } from "./rule.js";
+import { type Entry, MAX_ENTRIES, withoutRepeats } from "./rules/entry.js";
+import type { Rule } from "./rules/rule.js";
 import { formatInstant } from "./time.js";
 
 const MAX_DEPTH = 16;

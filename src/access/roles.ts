@@ -1,9 +1,9 @@
 // A user's rule is their own rule joined with those of their roles: the allow lists together, and the deny lists together.
 
 import { invalid } from "../support/errors.js";
-import { MAX_ENTRIES, MAX_LIST_BYTES } from "./entry.js";
 import type { QualifiedName } from "./names.js";
-import type { AccessRule } from "./rule.js";
+import { MAX_ENTRIES, MAX_LIST_BYTES } from "./rules/entry.js";
+import type { AccessRule } from "./rules/rule.js";
 
 export const MOST_ROLES = 16;
 

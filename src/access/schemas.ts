@@ -4,9 +4,9 @@ import * as z from "zod";
 import { withErrorPrefixAsync } from "../support/errors.js";
 import { fields, strings, via } from "../support/schema.js";
 import { MOST_AUDIENCES, parseAudience } from "./audience.js";
-import { type Entry, type ListName, MAX_ENTRIES, parseEntries, parseEntriesAsync } from "./entry.js";
 import { NAME } from "./names.js";
-import type { Rule } from "./rule.js";
+import { type Entry, type ListName, MAX_ENTRIES, parseEntries, parseEntriesAsync } from "./rules/entry.js";
+import type { Rule } from "./rules/rule.js";
 
 /** Of an organisation, user, group or API key. */
 export const nameSchema = z

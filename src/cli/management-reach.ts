@@ -1,7 +1,7 @@
 // Whether a rule gives its holder access to users, API keys, tokens or its own provider key.
 
-import { beyondRule } from "../access/excess.js";
-import { type AccessRule, parseRule } from "../access/rule.js";
+import { beyondRule } from "../access/containment/excess.js";
+import { type AccessRule, parseRule } from "../access/rules/rule.js";
 
 const MANAGEMENT = [
   "all:/users/*",

@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import type { PathPolicy } from "../access/policy.js";
+import type { PathPolicy } from "../access/rules/policy.js";
 import type { Configuration, Flags } from "../runtime/node/settings/configuration.js";
 import { DEFINITIONS, SETTING_NAMES, type SettingName } from "../settings/definitions.js";
 import { readSetting, type SettingSource } from "../settings/load.js";

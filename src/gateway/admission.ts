@@ -1,12 +1,12 @@
 // Judges a request for an upstream. It must pass `subjects`, the token's rule and the `ceiling`.
 // Only a request that passes all three spends a use of its token.
 
-import { type AccessRequest, decide } from "../access/decide.js";
-import { parsePath } from "../access/path.js";
-import type { PathPolicy } from "../access/policy.js";
-import { readingsOf } from "../access/readings.js";
-import { pathOf } from "../access/spelling.js";
-import { withoutPrivateQuery } from "../access/trpc.js";
+import { type AccessRequest, decide } from "../access/rules/decide.js";
+import { parsePath } from "../access/rules/path.js";
+import type { PathPolicy } from "../access/rules/policy.js";
+import { readingsOf } from "../access/rules/readings.js";
+import { pathOf } from "../access/rules/spelling.js";
+import { withoutPrivateQuery } from "../access/rules/trpc.js";
 import type { Terms } from "../guard/checker.js";
 import { ceilingRefusal, judgeByProtocol, type Protocol, requireTerms } from "../guard/protocols/judge.js";
 import type { Rewrite } from "../guard/protocols/protocol.js";

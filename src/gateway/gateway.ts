@@ -1,7 +1,7 @@
 // The gateway on either runtime: it answers a request by itself, or admits it and gives the exchange to relay.
 
-import type { AccessRequest } from "../access/decide.js";
-import { withoutQuery } from "../access/path.js";
+import type { AccessRequest } from "../access/rules/decide.js";
+import { withoutQuery } from "../access/rules/path.js";
 import { challenged } from "../guard/protocols/mcp/metadata.js";
 import { type RemoteAnswer, type RemoteChecker, remoteChecker } from "../guard/remote/checker.js";
 import type { CheckedVisit } from "../guard/visit.js";

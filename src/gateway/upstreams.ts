@@ -3,8 +3,8 @@
 import picomatch from "picomatch/posix.js";
 import * as z from "zod";
 import { parseUserName } from "../access/names.js";
-import type { PathPolicy } from "../access/policy.js";
-import type { Rule } from "../access/rule.js";
+import type { PathPolicy } from "../access/rules/policy.js";
+import type { Rule } from "../access/rules/rule.js";
 import { ruleSchema } from "../access/schemas.js";
 import { PROTOCOL_NAMES, type ProtocolName } from "../guard/protocols/judge.js";
 import { baseUrl, type RawValue, seconds } from "../settings/values.js";

@@ -1,8 +1,8 @@
 // What every guard does with a request, in either mode and under any framework.
 
-import { type AccessRequest, decide } from "../access/decide.js";
-import type { Rule } from "../access/rule.js";
-import { withoutPrivateQuery } from "../access/trpc.js";
+import { type AccessRequest, decide } from "../access/rules/decide.js";
+import type { Rule } from "../access/rules/rule.js";
+import { withoutPrivateQuery } from "../access/rules/trpc.js";
 import { credentialHeaders, originOf } from "../http/incoming.js";
 import { passesAsPreflight } from "../http/preflight.js";
 import { taperReply } from "../http/refusal.js";

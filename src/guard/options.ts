@@ -2,8 +2,8 @@
 
 import type { Network } from "../access/address.js";
 import { type Checkpoint, parseAudience, parseOrganizations } from "../access/audience.js";
-import { parseEntries } from "../access/entry.js";
-import type { Rule } from "../access/rule.js";
+import { parseEntries } from "../access/rules/entry.js";
+import type { Rule } from "../access/rules/rule.js";
 import type { SettingOptions } from "../settings/load.js";
 import { flag, list, networks, pathSegments, type Reader, text, toRaw } from "../settings/values.js";
 import { type Clock, systemClock } from "../support/clock.js";

@@ -1,4 +1,4 @@
-import { parsePath, withoutQuery } from "../access/path.js";
+import { parsePath, withoutQuery } from "../access/rules/path.js";
 import { TaperError } from "../support/errors.js";
 
 /** Where the first `count` segments of `path` end. */

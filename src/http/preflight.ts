@@ -1,6 +1,6 @@
-import { type AccessRequest, decide } from "../access/decide.js";
-import type { PathPolicy } from "../access/policy.js";
-import { parseRule } from "../access/rule.js";
+import { type AccessRequest, decide } from "../access/rules/decide.js";
+import type { PathPolicy } from "../access/rules/policy.js";
+import { parseRule } from "../access/rules/rule.js";
 import { TaperError } from "../support/errors.js";
 import type { RequestHead } from "./incoming.js";
 

@@ -1,6 +1,6 @@
 // The request that a proxy asks about, read in each of the ways in which proxies name it.
 
-import type { AccessRequest } from "../access/decide.js";
+import type { AccessRequest } from "../access/rules/decide.js";
 import { TaperError } from "../support/errors.js";
 import { quote } from "../support/text.js";
 import type { RequestHead } from "./incoming.js";

@@ -1,10 +1,10 @@
 // The record of an allowed request. The gateway, the guards and the proxy checks all write it in this one form,
 // which is that of the audit log, so that `taper rule learn` and `taper audit tree` can read any of them.
 
-import type { AccessRequest } from "../access/decide.js";
-import { parsePath, withoutQuery } from "../access/path.js";
-import { pathOf } from "../access/spelling.js";
-import { mayRunOthers, proceduresOf } from "../access/trpc.js";
+import type { AccessRequest } from "../access/rules/decide.js";
+import { parsePath, withoutQuery } from "../access/rules/path.js";
+import { pathOf } from "../access/rules/spelling.js";
+import { mayRunOthers, proceduresOf } from "../access/rules/trpc.js";
 import type { Involved } from "../support/errors.js";
 import { withoutSecrets } from "../support/text.js";
 import { type AuditEvent, auditLine } from "./audit.js";

@@ -1,4 +1,4 @@
-import { type Verb, verbOf } from "../access/policy.js";
+import { type Verb, verbOf } from "../access/rules/policy.js";
 import { invalid } from "../support/errors.js";
 import { knownName, quote } from "../support/text.js";
 import { list, type RawValue } from "./values.js";

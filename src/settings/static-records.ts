@@ -4,7 +4,7 @@ import * as z from "zod";
 import { allowedIpsSchema } from "../access/address-schema.js";
 import { type QualifiedName, subjectOf } from "../access/names.js";
 import { MOST_ROLES, type Role } from "../access/roles.js";
-import { formatRule } from "../access/rule.js";
+import { formatRule } from "../access/rules/rule.js";
 import { audienceSchema, nameSchema, ruleSchema } from "../access/schemas.js";
 import {
   templateSchema,

@@ -1,7 +1,7 @@
 // Readers for the kinds of value that settings have.
 
 import { type Network, parseNetwork } from "../access/address.js";
-import { parsePath } from "../access/path.js";
+import { parsePath } from "../access/rules/path.js";
 import { LIFETIME_UNITS, parseDuration } from "../access/time.js";
 import { invalid } from "../support/errors.js";
 import { parseJson } from "../support/json.js";

@@ -2,7 +2,7 @@ import { sql } from "kysely";
 import type { Restrictions } from "../access/bindings/enforce.js";
 import { groupIdsOf } from "../access/grant.js";
 import { keySubjectOf, type QualifiedName } from "../access/names.js";
-import type { AccessRule } from "../access/rule.js";
+import type { AccessRule } from "../access/rules/rule.js";
 import { NEVER } from "../access/time.js";
 import { newId } from "../support/bytes.js";
 import type { Query } from "./database.js";

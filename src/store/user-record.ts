@@ -1,7 +1,7 @@
 import type { Restrictions } from "../access/bindings/enforce.js";
 import { type QualifiedName, subjectOf } from "../access/names.js";
 import { joinRules, type Role } from "../access/roles.js";
-import type { AccessRule } from "../access/rule.js";
+import type { AccessRule } from "../access/rules/rule.js";
 import { TaperError } from "../support/errors.js";
 import { DECOY_HASH } from "../support/password-hash.js";
 import { type Directory, foldedOf } from "./records.js";

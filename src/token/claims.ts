@@ -3,7 +3,7 @@
 import * as z from "zod";
 import { bindingSchemas, bindingsFromClaims, bindingsToJson } from "../access/bindings/json.js";
 import { type Grant, lineageFromList, lineageToList } from "../access/grant.js";
-import { formatRule, parseRuleAsync } from "../access/rule.js";
+import { formatRule, parseRuleAsync } from "../access/rules/rule.js";
 import { NEVER } from "../access/time.js";
 
 /** What a refresh token can be spent on. */

@@ -4,7 +4,7 @@
 import { compactVerify } from "jose";
 import * as z from "zod";
 import { type Lineage, lineageFromList, lineageToList } from "../access/grant.js";
-import { formatRule, parseRuleAsync } from "../access/rule.js";
+import { formatRule, parseRuleAsync } from "../access/rules/rule.js";
 import { type Cipher, SIGNED_TYPE } from "./cipher.js";
 import type { Token } from "./claims.js";
 import type { SigningKey } from "./signing-keys.js";

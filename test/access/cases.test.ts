@@ -6,10 +6,10 @@ import {
   parseNetwork,
   rateLimitPrefix,
 } from "../../src/access/address.js";
-import { decide } from "../../src/access/decide.js";
-import { parseEntries, parseEntry } from "../../src/access/entry.js";
-import { beyondAllowList, beyondRule } from "../../src/access/excess.js";
-import { parseRule } from "../../src/access/rule.js";
+import { beyondAllowList, beyondRule } from "../../src/access/containment/excess.js";
+import { decide } from "../../src/access/rules/decide.js";
+import { parseEntries, parseEntry } from "../../src/access/rules/entry.js";
+import { parseRule } from "../../src/access/rules/rule.js";
 import { parseInstant, parseLifetime } from "../../src/access/time.js";
 import cases from "../cases/rules.json";
 

@@ -1,9 +1,9 @@
 // How two rules compare, where the property tests leave room: they accept a needless refusal, and "undecided".
 
 import { expect, test } from "vitest";
-import { compareRules } from "../../src/access/compare.js";
-import { beyondRule } from "../../src/access/excess.js";
-import { parseRule } from "../../src/access/rule.js";
+import { compareRules } from "../../src/access/containment/compare.js";
+import { beyondRule } from "../../src/access/containment/excess.js";
+import { parseRule } from "../../src/access/rules/rule.js";
 
 const rule = (allow, deny = []) => parseRule({ allow, deny });
 

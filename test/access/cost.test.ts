@@ -2,8 +2,8 @@
 
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { beyondAllowList, beyondRule } from "../../src/access/excess.js";
-import { parseRule } from "../../src/access/rule.js";
+import { beyondAllowList, beyondRule } from "../../src/access/containment/excess.js";
+import { parseRule } from "../../src/access/rules/rule.js";
 import { KeyChecker, newKeySecret } from "../../src/issuer/authentication/key-checker.js";
 import { parseJson } from "../../src/support/json.js";
 import { OpenedCache } from "../../src/token/opened-cache.js";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { decide } from "../../src/access/decide.js";
-import { parseRule } from "../../src/access/rule.js";
+import { decide } from "../../src/access/rules/decide.js";
+import { parseRule } from "../../src/access/rules/rule.js";
 
 const get = (allow, deny, path, policy) =>
   decide(parseRule({ allow, deny }), { method: "GET", path }, policy);

@@ -1,8 +1,8 @@
 // Each limit admits its largest legal value, and refuses the next with a message that names it.
 
 import { expect, test } from "vitest";
-import { MAX_LIST_BYTES } from "../../src/access/entry.js";
 import { joinRules } from "../../src/access/roles.js";
+import { MAX_LIST_BYTES } from "../../src/access/rules/entry.js";
 import { widestEntry } from "../../src/access/workloads/template.js";
 
 const entryOf = (length, start = "read:/") => start.padEnd(length, "a");

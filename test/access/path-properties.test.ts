@@ -2,15 +2,15 @@
 
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { compareRules } from "../../src/access/compare.js";
-import { Cover } from "../../src/access/coverage.js";
-import { decide } from "../../src/access/decide.js";
-import { parseEntries, parseEntry } from "../../src/access/entry.js";
-import { beyondRule } from "../../src/access/excess.js";
-import { foldFully } from "../../src/access/loose.js";
-import { parsePath } from "../../src/access/path.js";
-import { foldCase, LOOKALIKES, RESERVED_COLLECTIONS } from "../../src/access/pattern.js";
-import { parseRule } from "../../src/access/rule.js";
+import { compareRules } from "../../src/access/containment/compare.js";
+import { Cover } from "../../src/access/containment/coverage.js";
+import { beyondRule } from "../../src/access/containment/excess.js";
+import { decide } from "../../src/access/rules/decide.js";
+import { parseEntries, parseEntry } from "../../src/access/rules/entry.js";
+import { foldFully } from "../../src/access/rules/loose.js";
+import { parsePath } from "../../src/access/rules/path.js";
+import { foldCase, LOOKALIKES, RESERVED_COLLECTIONS } from "../../src/access/rules/pattern.js";
+import { parseRule } from "../../src/access/rules/rule.js";
 import { runs } from "../support/effort.js";
 import { entryMatches, listMatches, ruleAllows, SERVER_STEPS } from "../support/rule-model.js";
 

@@ -1,11 +1,11 @@
 import { describe, expect, test } from "vitest";
-import { compareRules } from "../../src/access/compare.js";
-import { decide } from "../../src/access/decide.js";
-import { parseEntries, parseEntry } from "../../src/access/entry.js";
-import { beyondAllowList, beyondRule } from "../../src/access/excess.js";
-import { readingsOf } from "../../src/access/readings.js";
-import { parseRule } from "../../src/access/rule.js";
-import { literalSegment } from "../../src/access/spelling.js";
+import { compareRules } from "../../src/access/containment/compare.js";
+import { beyondAllowList, beyondRule } from "../../src/access/containment/excess.js";
+import { decide } from "../../src/access/rules/decide.js";
+import { parseEntries, parseEntry } from "../../src/access/rules/entry.js";
+import { readingsOf } from "../../src/access/rules/readings.js";
+import { parseRule } from "../../src/access/rules/rule.js";
+import { literalSegment } from "../../src/access/rules/spelling.js";
 import { readExtraMethods } from "../../src/settings/extra-methods.js";
 import cases from "../cases/paths.json";
 

@@ -1,7 +1,7 @@
 // A route reads a rule with other functions than the settings and commands do. They must agree.
 
 import { expect, test } from "vitest";
-import { parseRule, parseRuleAsync } from "../../src/access/rule.js";
+import { parseRule, parseRuleAsync } from "../../src/access/rules/rule.js";
 import { readRule, ruleSchema } from "../../src/access/schemas.js";
 import { readTemplate, templateSchema } from "../../src/access/workloads/definition.js";
 import { fields, validate } from "../../src/support/schema.js";

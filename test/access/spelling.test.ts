@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { literalSegment } from "../../src/access/spelling.js";
+import { literalSegment } from "../../src/access/rules/spelling.js";
 
 test.each(["", ".", "..", "a/b"])("'%s' cannot be one segment of a path", (value) =>
   expect(literalSegment(value)).toBeUndefined(),

@@ -2,8 +2,8 @@
 
 import { getRequestListener } from "@hono/node-server";
 import { describe, expect, test } from "vitest";
-import { decide } from "../../src/access/decide.js";
-import { parseRule } from "../../src/access/rule.js";
+import { decide } from "../../src/access/rules/decide.js";
+import { parseRule } from "../../src/access/rules/rule.js";
 import { asAdmin, ok } from "../support/api.js";
 import { MODES, ownGuard } from "../support/guards.js";
 import { sharedTaper } from "../support/runtimes.js";

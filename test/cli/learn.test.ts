@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { decide } from "../../src/access/decide.js";
-import { parseEntries } from "../../src/access/entry.js";
+import { decide } from "../../src/access/rules/decide.js";
+import { parseEntries } from "../../src/access/rules/entry.js";
 import { learn } from "../../src/cli/learn/learn.js";
 
 const callOf = (text) => {

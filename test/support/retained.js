@@ -2,7 +2,7 @@
 // It runs with --expose-gc in a process of its own, where no other work has filled a cache or left garbage.
 
 import { text } from "node:stream/consumers";
-import { parseRule } from "../../dist/access/rule.js";
+import { parseRule } from "../../dist/access/rules/rule.js";
 import { sizeOf } from "../../dist/support/cache.js";
 
 const { rules, padTo = 0 } = JSON.parse(await text(process.stdin));

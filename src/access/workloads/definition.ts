@@ -7,8 +7,8 @@ import { fields, plainText, via } from "../../support/schema.js";
 import { quote } from "../../support/text.js";
 import { allowedIpsSchema } from "../address-schema.js";
 import { restrictionsOf } from "../bindings/enforce.js";
-import { parseEach, parseEntries } from "../entry.js";
-import { type AccessRule, formatRule } from "../rule.js";
+import { parseEach, parseEntries } from "../rules/entry.js";
+import { type AccessRule, formatRule } from "../rules/rule.js";
 import {
   audienceSchema,
   nameSchema,

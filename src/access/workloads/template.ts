@@ -3,10 +3,10 @@
 
 import { invalid, withErrorPrefix } from "../../support/errors.js";
 import { quote } from "../../support/text.js";
-import { type Entry, parseEach, parseEntry, withoutRepeats } from "../entry.js";
-import { ANY_SEGMENT } from "../pattern.js";
-import type { AccessRule, Rule } from "../rule.js";
-import { literalSegment } from "../spelling.js";
+import { type Entry, parseEach, parseEntry, withoutRepeats } from "../rules/entry.js";
+import { ANY_SEGMENT } from "../rules/pattern.js";
+import type { AccessRule, Rule } from "../rules/rule.js";
+import { literalSegment } from "../rules/spelling.js";
 import { assertClaimName, type Claims, claimAt } from "./claims.js";
 
 const PLACEHOLDER = /(?<=[:/])\{([^{}]*)\}(?=[:/]|$)/g;

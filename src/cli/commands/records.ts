@@ -3,7 +3,7 @@
 import type { Command } from "commander";
 import type * as z from "zod";
 import { type QualifiedName, subjectOf } from "../../access/names.js";
-import type { AccessRule } from "../../access/rule.js";
+import type { AccessRule } from "../../access/rules/rule.js";
 import { allPages, ask, askNoContent, type ConnectionOptions, connect, remote } from "../connection.js";
 import { listPath, qualified } from "../options.js";
 import { record, reporting, show, table } from "../output.js";

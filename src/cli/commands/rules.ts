@@ -2,11 +2,11 @@
 
 import type { Command } from "commander";
 import * as z from "zod";
-import { type Comparison, compareRules } from "../../access/compare.js";
-import { decide, describeRequest } from "../../access/decide.js";
-import { MAX_ENTRIES } from "../../access/entry.js";
-import type { PathPolicy } from "../../access/policy.js";
-import type { AccessRule, Rule } from "../../access/rule.js";
+import { type Comparison, compareRules } from "../../access/containment/compare.js";
+import { decide, describeRequest } from "../../access/rules/decide.js";
+import { MAX_ENTRIES } from "../../access/rules/entry.js";
+import type { PathPolicy } from "../../access/rules/policy.js";
+import type { AccessRule, Rule } from "../../access/rules/rule.js";
 import { ruleSchema } from "../../access/schemas.js";
 import { notice } from "../../runtime/node/observing/log.js";
 import type { Flags } from "../../runtime/node/settings/configuration.js";

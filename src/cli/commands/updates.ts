@@ -1,6 +1,6 @@
 // An `update` command replaces the parts of a record that its flags name, and keeps the others.
 
-import type { AccessRule } from "../../access/rule.js";
+import type { AccessRule } from "../../access/rules/rule.js";
 import { invalid } from "../../support/errors.js";
 import type { RuleOptions } from "../options.js";
 

@@ -1,9 +1,9 @@
 // Whether one user, key or workload may make a request, and by which entry of which role.
 
-import { type AccessRequest, type Decision, decide } from "../../access/decide.js";
-import { parsePath } from "../../access/path.js";
-import type { PathPolicy } from "../../access/policy.js";
-import { type AccessRule, parseRule } from "../../access/rule.js";
+import { type AccessRequest, type Decision, decide } from "../../access/rules/decide.js";
+import { parsePath } from "../../access/rules/path.js";
+import type { PathPolicy } from "../../access/rules/policy.js";
+import { type AccessRule, parseRule } from "../../access/rules/rule.js";
 import { claimsRefusal } from "../../access/workloads/claims.js";
 import { widestEntry } from "../../access/workloads/template.js";
 import { quote } from "../../support/text.js";

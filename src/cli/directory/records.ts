@@ -2,7 +2,7 @@
 
 import * as z from "zod";
 import { joinRules } from "../../access/roles.js";
-import type { AccessRule } from "../../access/rule.js";
+import type { AccessRule } from "../../access/rules/rule.js";
 import type { WantedClaims } from "../../access/workloads/claims.js";
 import { wantedClaimsSchema } from "../../access/workloads/definition.js";
 import type { TaperClient } from "../../client/index.js";

@@ -1,7 +1,7 @@
 // A workload's entry may have `{claim}` segments. To reason about one, each is read as a segment of that very text.
 
-import { type Entry, parseEntry } from "../../access/entry.js";
-import { escaped } from "../../access/spelling.js";
+import { type Entry, parseEntry } from "../../access/rules/entry.js";
+import { escaped } from "../../access/rules/spelling.js";
 
 const PLACEHOLDER = /\{[^{}]*\}/g;
 

@@ -1,9 +1,9 @@
 // `taper who-can` and `taper check --as`. Both read records with the caller's own rights, and decide here.
 
 import { audienceRefusal } from "../../access/audience.js";
-import { decide } from "../../access/decide.js";
 import { splitSubject } from "../../access/names.js";
-import { parseRule } from "../../access/rule.js";
+import { decide } from "../../access/rules/decide.js";
+import { parseRule } from "../../access/rules/rule.js";
 import type { TaperClient } from "../../client/index.js";
 import { invalid } from "../../support/errors.js";
 import { ask } from "../connection.js";

@@ -1,10 +1,10 @@
 // An allow entry that is being learned, in a form that is easy to widen.
 
-import { parseEntry } from "../../access/entry.js";
-import { parsePath } from "../../access/path.js";
-import { type PathPolicy, type Verb, verbOf } from "../../access/policy.js";
-import { readingsOf } from "../../access/readings.js";
-import { escaped, UNSPELLABLE } from "../../access/spelling.js";
+import { parseEntry } from "../../access/rules/entry.js";
+import { parsePath } from "../../access/rules/path.js";
+import { type PathPolicy, type Verb, verbOf } from "../../access/rules/policy.js";
+import { readingsOf } from "../../access/rules/readings.js";
+import { escaped, UNSPELLABLE } from "../../access/rules/spelling.js";
 import { invalid } from "../../support/errors.js";
 import { quote } from "../../support/text.js";
 import type { Call } from "../audit/calls.js";

@@ -1,8 +1,8 @@
 // From the calls that a job made to the smallest allow list that covers them.
 
-import { Cover } from "../../access/coverage.js";
-import { MAX_LIST_BYTES, parseEntry } from "../../access/entry.js";
-import type { PathPolicy } from "../../access/policy.js";
+import { Cover } from "../../access/containment/coverage.js";
+import { MAX_LIST_BYTES, parseEntry } from "../../access/rules/entry.js";
+import type { PathPolicy } from "../../access/rules/policy.js";
 import { invalid } from "../../support/errors.js";
 import type { Call } from "../audit/calls.js";
 import { byText, exactDrafts, textOf } from "./draft.js";

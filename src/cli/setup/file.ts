@@ -1,7 +1,7 @@
 // Reads the file that describes an organisation, and checks all that can be checked without a server.
 
-import { type Entry, parseEntry } from "../../access/entry.js";
-import { beyondAllowList } from "../../access/excess.js";
+import { beyondAllowList } from "../../access/containment/excess.js";
+import { type Entry, parseEntry } from "../../access/rules/entry.js";
 import type { FieldPath } from "../../settings/document.js";
 import { refuseGuessedClaims } from "../../settings/guessed-claims.js";
 import { invalid, type TaperError, withErrorPrefix } from "../../support/errors.js";

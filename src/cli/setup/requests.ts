@@ -1,8 +1,8 @@
 // The ordinary request that makes each change, and a look ahead at whether the server will take it.
 
-import { decide } from "../../access/decide.js";
-import { beyondRule } from "../../access/excess.js";
-import { parseRule } from "../../access/rule.js";
+import { beyondRule } from "../../access/containment/excess.js";
+import { decide } from "../../access/rules/decide.js";
+import { parseRule } from "../../access/rules/rule.js";
 import type { TaperClient } from "../../client/index.js";
 import { invalid, messageOf, type TaperError } from "../../support/errors.js";
 import { ask } from "../connection.js";

@@ -3,7 +3,7 @@
 import * as z from "zod";
 import { allowedIpsSchema } from "../../access/address-schema.js";
 import { MOST_ROLES } from "../../access/roles.js";
-import { formatRule } from "../../access/rule.js";
+import { formatRule } from "../../access/rules/rule.js";
 import { audienceSchema, manageSchema, nameSchema, ruleSchema } from "../../access/schemas.js";
 import { formatInstant, parseInstant } from "../../access/time.js";
 import { templateSchema, workloadFields } from "../../access/workloads/definition.js";

@@ -1,8 +1,8 @@
 // What would be possible after a plan that is not possible now, with a sample request wherever a rule is the cause.
 
 import { containsNetwork, parseNetwork } from "../../access/address.js";
-import { compareRules } from "../../access/compare.js";
-import { type AccessRule, parseRule, type Rule } from "../../access/rule.js";
+import { compareRules } from "../../access/containment/compare.js";
+import { type AccessRule, parseRule, type Rule } from "../../access/rules/rule.js";
 import { widestEntry } from "../../access/workloads/template.js";
 import {
   type Definition,

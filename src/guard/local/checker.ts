@@ -1,5 +1,5 @@
 import type { Checkpoint } from "../../access/audience.js";
-import { decide } from "../../access/decide.js";
+import { decide } from "../../access/rules/decide.js";
 import { authenticate } from "../../issuer/authentication/authenticate.js";
 import { readCredentials } from "../../issuer/authentication/credentials.js";
 import { principalOf } from "../../issuer/authentication/principal.js";

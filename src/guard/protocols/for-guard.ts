@@ -1,9 +1,9 @@
 // A guard's `protocol` option, and the options that go with it.
 
-import { decide } from "../../access/decide.js";
-import { withoutQuery } from "../../access/path.js";
-import type { Rule } from "../../access/rule.js";
-import { pathOf } from "../../access/spelling.js";
+import { decide } from "../../access/rules/decide.js";
+import { withoutQuery } from "../../access/rules/path.js";
+import type { Rule } from "../../access/rules/rule.js";
+import { pathOf } from "../../access/rules/spelling.js";
 import { baseUrl, longSecret, oneOf, pathSegments } from "../../settings/values.js";
 import { invalid } from "../../support/errors.js";
 import type { GuardProtocol } from "../gate.js";

@@ -1,9 +1,9 @@
 // Judges a request by its protocol.
 
-import { type AccessRequest, decide } from "../../access/decide.js";
-import { parsePath } from "../../access/path.js";
-import { parseRule } from "../../access/rule.js";
-import { literalSegment, pathOf } from "../../access/spelling.js";
+import { type AccessRequest, decide } from "../../access/rules/decide.js";
+import { parsePath } from "../../access/rules/path.js";
+import { parseRule } from "../../access/rules/rule.js";
+import { literalSegment, pathOf } from "../../access/rules/spelling.js";
 import { TaperError } from "../../support/errors.js";
 import { quote } from "../../support/text.js";
 import type { Allowed, Terms } from "../checker.js";

@@ -1,6 +1,6 @@
 // A protocol turns an HTTP request into the requests that rules see. Guards and the gateway share all of this folder.
 
-import type { AccessRequest } from "../../access/decide.js";
+import type { AccessRequest } from "../../access/rules/decide.js";
 
 /** A request at or below a protocol's endpoint. */
 export interface ProtocolRequest {

@@ -1,8 +1,8 @@
 // Asks Taper. Anything but a clear yes is a refusal.
 
 import { audienceRefusal, type Checkpoint, organizationRefusal } from "../../access/audience.js";
-import { type AccessRequest, decide } from "../../access/decide.js";
-import { parseRuleAsync } from "../../access/rule.js";
+import { type AccessRequest, decide } from "../../access/rules/decide.js";
+import { parseRuleAsync } from "../../access/rules/rule.js";
 import type { CredentialHeaders } from "../../issuer/authentication/credentials.js";
 import { causeOf, TaperError } from "../../support/errors.js";
 import type { Allowed, Terms } from "../checker.js";

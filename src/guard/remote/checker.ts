@@ -1,7 +1,7 @@
 // While Taper's last answer about a credential is fresh, the guard allows requests without asking again.
 // It never refuses by itself: it asks Taper, so that every refusal is in Taper's audit log.
 
-import { type AccessRequest, decide } from "../../access/decide.js";
+import { type AccessRequest, decide } from "../../access/rules/decide.js";
 import type { CredentialHeaders } from "../../issuer/authentication/credentials.js";
 import type { Clock } from "../../support/clock.js";
 import { TaperError } from "../../support/errors.js";

@@ -1,7 +1,7 @@
 // Reads what POST /guard answers. It does without zod, which would make the bundle a quarter larger.
 
-import type { Decision } from "../../access/decide.js";
-import type { PathPolicy } from "../../access/policy.js";
+import type { Decision } from "../../access/rules/decide.js";
+import type { PathPolicy } from "../../access/rules/policy.js";
 import { isObject } from "../../support/is-object.js";
 import type { Principal } from "../types.js";
 

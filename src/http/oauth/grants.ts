@@ -1,9 +1,9 @@
 // The grants of the token endpoint. A client is a user or a workload, and a scope is a limitAllow.
 
 import * as z from "zod";
-import { parseEntriesAsync } from "../../access/entry.js";
 import { parseUserName } from "../../access/names.js";
 import type { Narrowing } from "../../access/narrow.js";
+import { parseEntriesAsync } from "../../access/rules/entry.js";
 import { audienceSchema, writtenEntriesSchema } from "../../access/schemas.js";
 import { authenticateWorkload } from "../../issuer/authentication/workloads/authenticate.js";
 import { loginWithIdentity } from "../../issuer/tokens/identity-login.js";

@@ -3,7 +3,7 @@
 import * as z from "zod";
 import { isTrustedProxy, parseAddress } from "../../access/address.js";
 import { parseAudience, parseOrganizations } from "../../access/audience.js";
-import { type AccessRequest, decide } from "../../access/decide.js";
+import { type AccessRequest, decide } from "../../access/rules/decide.js";
 import { NEVER } from "../../access/time.js";
 import type { Caller } from "../../issuer/authentication/caller.js";
 import { principalOf, principalSchema } from "../../issuer/authentication/principal.js";

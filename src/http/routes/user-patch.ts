@@ -2,7 +2,7 @@
 
 import { applyPatch, type Operation } from "rfc6902";
 import * as z from "zod";
-import { MAX_ENTRIES } from "../../access/entry.js";
+import { MAX_ENTRIES } from "../../access/rules/entry.js";
 import { invalid, TaperError } from "../../support/errors.js";
 import { boundedList } from "../../support/schema.js";
 

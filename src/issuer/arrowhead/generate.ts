@@ -1,11 +1,11 @@
 // Service tokens are judged by users' ordinary rules, and descend from whoever asked for them.
 
-import { decide } from "../../access/decide.js";
-import { parseEntry } from "../../access/entry.js";
-import { beyondRule } from "../../access/excess.js";
+import { beyondRule } from "../../access/containment/excess.js";
 import { parseUserName, type QualifiedName, splitSubject, subjectOf } from "../../access/names.js";
 import { narrow, refuseUseLimited, type Timing } from "../../access/narrow.js";
-import { countSegments, NO_RIGHTS, parseRuleAsync, type Rule } from "../../access/rule.js";
+import { decide } from "../../access/rules/decide.js";
+import { parseEntry } from "../../access/rules/entry.js";
+import { countSegments, NO_RIGHTS, parseRuleAsync, type Rule } from "../../access/rules/rule.js";
 import type { ServiceTokenRow } from "../../store/tables.js";
 import { fingerprint, newId } from "../../support/bytes.js";
 import { withErrorPrefixAsync } from "../../support/errors.js";

@@ -6,7 +6,7 @@ import type { Bindings } from "../../access/bindings/definitions.js";
 import { bindingsOf } from "../../access/bindings/enforce.js";
 import { type Grant, lineageOf } from "../../access/grant.js";
 import { ADMIN, keySubjectOf, parseUserName, subjectOf } from "../../access/names.js";
-import { parseRuleAsync } from "../../access/rule.js";
+import { parseRuleAsync } from "../../access/rules/rule.js";
 import { formatInstant, NEVER } from "../../access/time.js";
 import type { User } from "../../store/user-record.js";
 import { TaperError } from "../../support/errors.js";

@@ -4,7 +4,7 @@ import * as z from "zod";
 import { bindingSchemas, bindingsToJson } from "../../access/bindings/json.js";
 import { parentIdOf } from "../../access/grant.js";
 import { splitSubject } from "../../access/names.js";
-import { formatRule } from "../../access/rule.js";
+import { formatRule } from "../../access/rules/rule.js";
 import { formatInstant } from "../../access/time.js";
 import type { Caller } from "./caller.js";
 

@@ -1,12 +1,12 @@
 // Asks a caller's rule, and spends a use when its token has a limit.
 
-import { decide } from "../../access/decide.js";
-import { parseEntry } from "../../access/entry.js";
-import { describeOverlap } from "../../access/excess.js";
+import { describeOverlap } from "../../access/containment/excess.js";
+import { deniesOverlapping } from "../../access/containment/overlap.js";
 import { type Grant, idsOf, parentIdOf } from "../../access/grant.js";
 import { type QualifiedName, splitSubject, subjectOf } from "../../access/names.js";
-import { deniesOverlapping } from "../../access/overlap.js";
-import type { PathPolicy } from "../../access/policy.js";
+import { decide } from "../../access/rules/decide.js";
+import { parseEntry } from "../../access/rules/entry.js";
+import type { PathPolicy } from "../../access/rules/policy.js";
 import type { Token } from "../../token/claims.js";
 import type { Caller } from "../authentication/caller.js";
 import { assertBindingsMet, keyMissing, refusalOf } from "../authentication/token-checks.js";

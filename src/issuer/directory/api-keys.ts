@@ -1,7 +1,7 @@
 import { type Restrictions, restrictionsOf } from "../../access/bindings/enforce.js";
 import { keySubjectOf, type QualifiedName, subjectOf } from "../../access/names.js";
 import { askedExpiry, type Narrowing } from "../../access/narrow.js";
-import { formatRule, parseRuleAsync, type Rule } from "../../access/rule.js";
+import { formatRule, parseRuleAsync, type Rule } from "../../access/rules/rule.js";
 import { formatInstant, NEVER } from "../../access/time.js";
 import { type ApiKey, type ApiKeyTable, differenceBetween } from "../../store/api-keys.js";
 import { fingerprint, newId } from "../../support/bytes.js";

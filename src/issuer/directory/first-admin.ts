@@ -1,7 +1,7 @@
 // The administrator that a new store starts with.
 
 import { ADMIN } from "../../access/names.js";
-import type { AccessRule } from "../../access/rule.js";
+import type { AccessRule } from "../../access/rules/rule.js";
 import type { Settings } from "../../settings/definitions.js";
 import type { Store } from "../../store/store.js";
 import type { UserRecord } from "../../store/user-record.js";

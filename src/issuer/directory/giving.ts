@@ -1,10 +1,10 @@
 // Nobody gives more than they have, or changes someone who has more.
 
-import { parseEntry } from "../../access/entry.js";
-import { beyondAllowList, beyondRule } from "../../access/excess.js";
+import { beyondAllowList, beyondRule } from "../../access/containment/excess.js";
 import { subjectOf } from "../../access/names.js";
 import type { Role } from "../../access/roles.js";
-import { NO_RIGHTS, parseRuleAsync, type Rule } from "../../access/rule.js";
+import { parseEntry } from "../../access/rules/entry.js";
+import { NO_RIGHTS, parseRuleAsync, type Rule } from "../../access/rules/rule.js";
 import type { User } from "../../store/user-record.js";
 import { invalid } from "../../support/errors.js";
 import type { Caller } from "../authentication/caller.js";

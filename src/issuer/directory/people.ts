@@ -3,7 +3,7 @@
 import type { Address } from "../../access/address.js";
 import { subjectOf } from "../../access/names.js";
 import { joinRules } from "../../access/roles.js";
-import { formatRule, NO_RIGHTS, parseRuleAsync } from "../../access/rule.js";
+import { formatRule, NO_RIGHTS, parseRuleAsync } from "../../access/rules/rule.js";
 import { requireFormat3 } from "../../store/formats.js";
 import type { ExpectedVersion } from "../../store/role-versions.js";
 import type { Store } from "../../store/store.js";

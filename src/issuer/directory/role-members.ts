@@ -2,7 +2,7 @@
 
 import { type QualifiedName, subjectOf } from "../../access/names.js";
 import { joinRules, type Role } from "../../access/roles.js";
-import { parseRuleAsync } from "../../access/rule.js";
+import { parseRuleAsync } from "../../access/rules/rule.js";
 import type { Store } from "../../store/store.js";
 import { roleNamesOf, type User } from "../../store/user-record.js";
 import { fingerprint } from "../../support/bytes.js";

@@ -1,6 +1,6 @@
 import { type QualifiedName, subjectOf } from "../../access/names.js";
 import type { Role } from "../../access/roles.js";
-import { formatRule, parseRuleAsync, type Rule } from "../../access/rule.js";
+import { formatRule, parseRuleAsync, type Rule } from "../../access/rules/rule.js";
 import { TaperError } from "../../support/errors.js";
 import { mapInSlices } from "../../support/scheduler.js";
 import { by } from "../audit.js";

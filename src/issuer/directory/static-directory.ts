@@ -5,7 +5,7 @@ import { restrictionsOf } from "../../access/bindings/enforce.js";
 import type { Grant } from "../../access/grant.js";
 import { ADMIN, subjectOf } from "../../access/names.js";
 import type { Role } from "../../access/roles.js";
-import { formatRule, NO_RIGHTS } from "../../access/rule.js";
+import { formatRule, NO_RIGHTS } from "../../access/rules/rule.js";
 import type { Settings } from "../../settings/definitions.js";
 import type { StaticUser } from "../../settings/static-records.js";
 import { StaticRecords } from "../../store/records.js";

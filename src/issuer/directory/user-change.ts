@@ -1,10 +1,16 @@
 // What a requested change would make of a user, and whether the caller may ask for it.
 
 import type { Restrictions } from "../../access/bindings/enforce.js";
-import { beyondRule } from "../../access/excess.js";
+import { beyondRule } from "../../access/containment/excess.js";
 import { type QualifiedName, subjectOf } from "../../access/names.js";
 import type { Narrowing } from "../../access/narrow.js";
-import { type AccessRule, formatRule, NO_RIGHTS, parseRuleAsync, type Rule } from "../../access/rule.js";
+import {
+  type AccessRule,
+  formatRule,
+  NO_RIGHTS,
+  parseRuleAsync,
+  type Rule,
+} from "../../access/rules/rule.js";
 import type { ExpectedVersion } from "../../store/role-versions.js";
 import { type Rights, rightsOf, roleNamesOf, type User } from "../../store/user-record.js";
 import { invalid } from "../../support/errors.js";

@@ -1,5 +1,5 @@
 import { bindingsToJson } from "../../access/bindings/json.js";
-import { formatRule } from "../../access/rule.js";
+import { formatRule } from "../../access/rules/rule.js";
 import type { Caller } from "../authentication/caller.js";
 import { bindingsInForce, hasExpired, tryOpen } from "../authentication/token-checks.js";
 import { assertMayManage, mayDo, owns, usesLeft } from "../authorization/authorize.js";

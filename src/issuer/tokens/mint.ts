@@ -4,7 +4,7 @@ import type { Address } from "../../access/address.js";
 import { type BindingsJson, bindingsToJson } from "../../access/bindings/json.js";
 import { type Grant, parentIdOf } from "../../access/grant.js";
 import { narrow } from "../../access/narrow.js";
-import { type AccessRule, formatRule } from "../../access/rule.js";
+import { type AccessRule, formatRule } from "../../access/rules/rule.js";
 import { formatInstant } from "../../access/time.js";
 import { newId } from "../../support/bytes.js";
 import { TaperError } from "../../support/errors.js";

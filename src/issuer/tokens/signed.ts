@@ -2,7 +2,7 @@
 // So a grant is signed only if those three say all that restricts it.
 
 import { lostBySigning } from "../../access/bindings/enforce.js";
-import { beyondRule } from "../../access/excess.js";
+import { beyondRule } from "../../access/containment/excess.js";
 import type { Grant } from "../../access/grant.js";
 import type { TaperError } from "../../support/errors.js";
 import { quote } from "../../support/text.js";

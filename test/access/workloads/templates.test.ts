@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { decide } from "../../../src/access/decide.js";
-import { beyondRule } from "../../../src/access/excess.js";
-import { parseRule } from "../../../src/access/rule.js";
+import { beyondRule } from "../../../src/access/containment/excess.js";
+import { decide } from "../../../src/access/rules/decide.js";
+import { parseRule } from "../../../src/access/rules/rule.js";
 import { claimAt } from "../../../src/access/workloads/claims.js";
 import { fillRule, widestRule } from "../../../src/access/workloads/template.js";
 

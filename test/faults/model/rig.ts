@@ -2,7 +2,7 @@
 // and Argon2id.
 
 import { createHash } from "node:crypto";
-import { decide } from "../../../src/access/decide.js";
+import { decide } from "../../../src/access/rules/decide.js";
 import { buildApp } from "../../../src/http/app.js";
 import { credentialHeaders, originOf } from "../../../src/http/incoming.js";
 import { assembleIssuer, loadCodec } from "../../../src/issuer/assemble.js";

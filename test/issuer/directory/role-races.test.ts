@@ -1,7 +1,7 @@
 // Changing a role while its members, and other roles, keep changing.
 
 import { expect, onTestFinished, test, vi } from "vitest";
-import { MAX_ENTRIES } from "../../../src/access/entry.js";
+import { MAX_ENTRIES } from "../../../src/access/rules/entry.js";
 import { RoleTable } from "../../../src/store/roles.js";
 import { UserTable } from "../../../src/store/users.js";
 import { asAdmin, basic, ok, PASSWORD, refused } from "../../support/api.js";

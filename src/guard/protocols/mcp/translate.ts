@@ -1,7 +1,7 @@
 // The Model Context Protocol over Streamable HTTP (https://modelcontextprotocol.io/specification), in its revisions
 // with sessions and without. Every message goes to one URL, so rules see what the body asks for.
 
-import type { AccessRequest } from "../../../access/decide.js";
+import type { AccessRequest } from "../../../access/rules/decide.js";
 import { invalid, TaperError } from "../../../support/errors.js";
 import { quote } from "../../../support/text.js";
 import type { ProtocolCaller, ProtocolRequest, Rewrite, Translate } from "../protocol.js";

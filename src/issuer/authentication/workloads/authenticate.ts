@@ -4,7 +4,7 @@ import { type Address, parseNetwork } from "../../../access/address.js";
 import { bindingsOf, restrictionsOf } from "../../../access/bindings/enforce.js";
 import { type Grant, IDENTITY_PREFIX, lineageOf } from "../../../access/grant.js";
 import { type QualifiedName, subjectOf, workloadSubjectOf } from "../../../access/names.js";
-import { formatRule, type Rule } from "../../../access/rule.js";
+import { formatRule, type Rule } from "../../../access/rules/rule.js";
 import { parseLifetime } from "../../../access/time.js";
 import { type Claims, claimAt, claimsRefusal } from "../../../access/workloads/claims.js";
 import { fillRule } from "../../../access/workloads/template.js";

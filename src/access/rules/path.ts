@@ -1,7 +1,7 @@
 // Splits and decodes a request's path. A path that two servers could read differently is refused here, since Taper
 // cannot know which server is behind it.
 
-import { utf8 } from "../support/bytes.js";
+import { utf8 } from "../../support/bytes.js";
 import { isDotSegment } from "./spelling.js";
 
 export interface Refusal {

@@ -1,9 +1,9 @@
 // Finds the entries of a list that contain a pattern's tail, which is every segment after the first.
 // Scanning compares the pattern with each entry. The index answers for all entries at once, with bit sets.
 
-import type { Spend } from "../support/scheduler.js";
-import type { Entry } from "./entry.js";
-import { ANY_SEGMENT, type Pattern, type Segment, segmentContains } from "./pattern.js";
+import type { Spend } from "../../support/scheduler.js";
+import type { Entry } from "../rules/entry.js";
+import { ANY_SEGMENT, type Pattern, type Segment, segmentContains } from "../rules/pattern.js";
 
 export type TailFinder = (inner: Pattern) => Entry[];
 

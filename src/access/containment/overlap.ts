@@ -1,9 +1,9 @@
 // The paths that both an allow entry and a deny entry match. An answer may include too many paths, but never too few.
 
-import { memoize } from "../support/memo.js";
-import type { Entry } from "./entry.js";
-import { foldFully, withoutMarks } from "./loose.js";
-import { looselyMatches } from "./match.js";
+import { memoize } from "../../support/memo.js";
+import type { Entry } from "../rules/entry.js";
+import { foldFully, withoutMarks } from "../rules/loose.js";
+import { looselyMatches } from "../rules/match.js";
 import {
   ANY_SEGMENT,
   foldSegment,
@@ -11,7 +11,7 @@ import {
   type Pattern,
   type Segment,
   segmentContains,
-} from "./pattern.js";
+} from "../rules/pattern.js";
 
 /** A segment of an allow entry, with its case folded for comparing it with deny entries. */
 interface FoldedSegment {

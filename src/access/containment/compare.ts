@@ -2,18 +2,24 @@
 // `beyondRule` settles most pairs quickly. For the rest, this searches the most general requests of each allow entry,
 // which are those that the fewest other entries match. The search can take seconds, so no route uses it.
 
+import { type AccessRequest, decide } from "../rules/decide.js";
+import type { Entry } from "../rules/entry.js";
+import { findAllowing, findDenying } from "../rules/match.js";
+import {
+  ANY_SEGMENT,
+  foldSegment,
+  RESERVED_COLLECTIONS,
+  type Segment,
+  segmentFits,
+} from "../rules/pattern.js";
+import type { PathPolicy } from "../rules/policy.js";
+import type { Rule } from "../rules/rule.js";
+import { escaped, isDotSegment, UNSPELLABLE } from "../rules/spelling.js";
+import { WORK_LIMITS } from "../rules/work-limits.js";
 import { METHOD_BY_VERB, unusedCharacter } from "./coverage.js";
-import { type AccessRequest, decide } from "./decide.js";
-import type { Entry } from "./entry.js";
 import { beyondRule } from "./excess.js";
-import { findAllowing, findDenying } from "./match.js";
 import { deniesOverlapping } from "./overlap.js";
-import { ANY_SEGMENT, foldSegment, RESERVED_COLLECTIONS, type Segment, segmentFits } from "./pattern.js";
-import type { PathPolicy } from "./policy.js";
 import { SPELLINGS } from "./reserved.js";
-import type { Rule } from "./rule.js";
-import { escaped, isDotSegment, UNSPELLABLE } from "./spelling.js";
-import { WORK_LIMITS } from "./work-limits.js";
 
 export type Comparison =
   | { readonly verdict: "within" }

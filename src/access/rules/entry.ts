@@ -1,9 +1,9 @@
 // Parses one entry of a rule, `<verb>:<resource>[:<sla>]`, and lists of them.
 
-import { Cache, copyString, MEBIBYTE } from "../support/cache.js";
-import { invalid } from "../support/errors.js";
-import { paced, STEPS_PER_SLICE } from "../support/scheduler.js";
-import { quote } from "../support/text.js";
+import { Cache, copyString, MEBIBYTE } from "../../support/cache.js";
+import { invalid } from "../../support/errors.js";
+import { paced, STEPS_PER_SLICE } from "../../support/scheduler.js";
+import { quote } from "../../support/text.js";
 import { isAscii } from "./loose.js";
 import {
   ANY_SEGMENT,

@@ -1,6 +1,6 @@
 // A request is allowed when an allow entry matches it and no deny entry does.
 
-import { quote } from "../support/text.js";
+import { quote } from "../../support/text.js";
 import { DELETE, type Entry, READ, WRITE, withSlaInPath } from "./entry.js";
 import { findAllowing, findDenying } from "./match.js";
 import { parsePath, withoutQuery } from "./path.js";

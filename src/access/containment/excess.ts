@@ -1,13 +1,13 @@
 // Whether one rule goes beyond another. Each comparison gives the reason why it does, or undefined if it does not.
 // The largest rules take tens of milliseconds to compare, so the work is paced.
 
-import { paced, type Spend } from "../support/scheduler.js";
+import { paced, type Spend } from "../../support/scheduler.js";
+import { describeRequest } from "../rules/decide.js";
+import type { Entry } from "../rules/entry.js";
+import { countSegments, type Rule } from "../rules/rule.js";
+import { WORK_LIMITS } from "../rules/work-limits.js";
 import { Cover } from "./coverage.js";
-import { describeRequest } from "./decide.js";
-import type { Entry } from "./entry.js";
 import { foldAllowPattern, overlapOf } from "./overlap.js";
-import { countSegments, type Rule } from "./rule.js";
-import { WORK_LIMITS } from "./work-limits.js";
 
 type Excess = string | undefined;
 

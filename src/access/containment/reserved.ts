@@ -1,7 +1,7 @@
 // A scope such as `all:acme` skips the reserved collections in every spelling (`users`, `Users`, ...), while a path
 // entry matches one spelling. So containment must track each spelling. A set of them is a bigint with a bit for each.
 
-import { memoize } from "../support/memo.js";
+import { memoize } from "../../support/memo.js";
 import {
   foldCase,
   foldSegment,
@@ -12,7 +12,7 @@ import {
   segmentContains,
   segmentFits,
   toSegment,
-} from "./pattern.js";
+} from "../rules/pattern.js";
 
 /** Every process builds the list as it starts, so the spellings of each ending are worked out only once. */
 const knownSpellings = new Map<string, string[]>();

@@ -5,12 +5,13 @@
 // each verb and length therefore settles the question. The exception is a first segment that names a reserved
 // collection, which scopes skip. Those names are tracked one by one, as a bit set (see reserved.ts).
 
-import type { Spend } from "../support/scheduler.js";
-import type { AccessRequest } from "./decide.js";
-import { DELETE, type Entry, type ListName, READ, WRITE } from "./entry.js";
-import { foldFully } from "./loose.js";
-import { findAllowing } from "./match.js";
-import { ANY_SEGMENT, excludes, type Pattern, type Segment, segmentContains } from "./pattern.js";
+import type { Spend } from "../../support/scheduler.js";
+import type { AccessRequest } from "../rules/decide.js";
+import { DELETE, type Entry, type ListName, READ, WRITE } from "../rules/entry.js";
+import { foldFully } from "../rules/loose.js";
+import { findAllowing } from "../rules/match.js";
+import { ANY_SEGMENT, excludes, type Pattern, type Segment, segmentContains } from "../rules/pattern.js";
+import { escaped } from "../rules/spelling.js";
 import {
   ALL_COLLECTIONS,
   collectionsIn,
@@ -18,7 +19,6 @@ import {
   LOWER_CASE_COLLECTIONS,
   OTHER_COLLECTION,
 } from "./reserved.js";
-import { escaped } from "./spelling.js";
 import { indexed, isWorthIndexing, scanning, type TailFinder } from "./tail-index.js";
 
 export const METHOD_BY_VERB = [

@@ -1,7 +1,7 @@
 // The set of paths that an entry's resource stands for.
 
 import picomatch from "picomatch/posix.js";
-import { Cache, MEBIBYTE } from "../support/cache.js";
+import { Cache, MEBIBYTE } from "../../support/cache.js";
 import { foldFully, foldLetters, isAscii, type LooseEnds, looseEnds } from "./loose.js";
 
 /** A literal, or `prefix*suffix`. Its texts are decoded, so only `wild` tells a wildcard from a literal star. */
