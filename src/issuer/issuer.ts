@@ -11,9 +11,9 @@ import type { Argon2id } from "../support/password-hash.js";
 import type { Cipher } from "../token/cipher.js";
 import type { TokenCodec } from "../token/codec.js";
 import type { Observer } from "./audit.js";
+import type { KeySource } from "./authentication/identity/key-cache.js";
 import type { KeyChecker } from "./authentication/key-checker.js";
 import type { PasswordChecker } from "./authentication/passwords.js";
-import type { KeySource } from "./authentication/workloads/key-cache.js";
 import type { Allowance } from "./authorization/allowance.js";
 import type { Revocations } from "./revocations/revocations.js";
 

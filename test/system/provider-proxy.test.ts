@@ -9,7 +9,7 @@ import { createServer as createSecureServer } from "node:https";
 import { connect } from "node:net";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { downloadKeySet } from "../../src/issuer/authentication/workloads/download.js";
+import { downloadKeySet } from "../../src/issuer/authentication/identity/download.js";
 import { nodeGet } from "../../src/runtime/node/provider-get.js";
 import { explain } from "../../src/support/errors.js";
 import { scratch } from "../support/scratch.js";

@@ -1,7 +1,7 @@
 // Requests to identity providers. They take the environment's proxy, and a provider's own certificate authority.
 
 import { readFile } from "node:fs/promises";
-import type { Get } from "../../issuer/authentication/workloads/download.js";
+import type { Get } from "../../issuer/authentication/identity/download.js";
 import type { IdentityProvider } from "../../settings/identity-providers.js";
 import { invalid, messageOf } from "../../support/errors.js";
 import { decodeText } from "../../support/text.js";

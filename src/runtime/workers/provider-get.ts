@@ -1,6 +1,6 @@
 // Requests to identity providers.
 
-import type { Get } from "../../issuer/authentication/workloads/download.js";
+import type { Get } from "../../issuer/authentication/identity/download.js";
 import type { IdentityProvider } from "../../settings/identity-providers.js";
 import { invalid } from "../../support/errors.js";
 

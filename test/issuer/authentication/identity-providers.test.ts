@@ -2,11 +2,8 @@
 
 import { SignJWT } from "jose";
 import { afterAll, beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
-import {
-  DOWNLOAD_TIMEOUT_MS,
-  downloadKeySet,
-} from "../../../src/issuer/authentication/workloads/download.js";
-import { keySourceOf } from "../../../src/issuer/authentication/workloads/key-cache.js";
+import { DOWNLOAD_TIMEOUT_MS, downloadKeySet } from "../../../src/issuer/authentication/identity/download.js";
+import { keySourceOf } from "../../../src/issuer/authentication/identity/key-cache.js";
 import { readIdentityProviders } from "../../../src/settings/identity-providers.js";
 import { explain } from "../../../src/support/errors.js";
 import { asAdmin, ok, refused } from "../../support/api.js";

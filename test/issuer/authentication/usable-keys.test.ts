@@ -1,6 +1,6 @@
 import { SignJWT } from "jose";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { keySourceOf } from "../../../src/issuer/authentication/workloads/key-cache.js";
+import { keySourceOf } from "../../../src/issuer/authentication/identity/key-cache.js";
 import { ok, refused } from "../../support/api.js";
 import { newSigningKey } from "../../support/identity-provider.js";
 import { ownTaper, RUNTIMES } from "../../support/runtimes.js";

@@ -9,9 +9,9 @@ import { quote } from "../../../support/text.js";
 import { type Issuer, nowOf, requireStore } from "../../issuer.js";
 import { userGrant } from "../authenticate.js";
 import type { Caller } from "../caller.js";
-import { callerWithIdentity } from "../identity-caller.js";
-import { assertSignedJwt, badIdentity, CLOCK_SKEW, verifyIdentity } from "../workloads/identity-token.js";
-import type { KeySource } from "../workloads/key-cache.js";
+import { callerWithIdentity } from "../identity/caller.js";
+import { assertSignedJwt, badIdentity, CLOCK_SKEW, verifyIdentity } from "../identity/identity-token.js";
+import type { KeySource } from "../identity/key-cache.js";
 
 export const SIGNING_IN = "signing in";
 

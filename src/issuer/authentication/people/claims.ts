@@ -6,7 +6,7 @@ import { type Claims, claimAt, claimsRefusal, stepsTo } from "../../../access/wo
 import type { People } from "../../../settings/people.js";
 import { type Cause, TaperError } from "../../../support/errors.js";
 import { quote } from "../../../support/text.js";
-import { badIdentity } from "../workloads/identity-token.js";
+import { badIdentity } from "../identity/identity-token.js";
 
 /** In `people.roles`, the group that everyone is in. */
 const EVERYONE = "*";

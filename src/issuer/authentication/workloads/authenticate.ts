@@ -13,8 +13,8 @@ import { fingerprint } from "../../../support/bytes.js";
 import { TaperError } from "../../../support/errors.js";
 import { type Issuer, nowOf } from "../../issuer.js";
 import type { Caller } from "../caller.js";
-import { callerWithIdentity } from "../identity-caller.js";
-import { assertSignedJwt, badIdentity, type Identity, verifyIdentity } from "./identity-token.js";
+import { callerWithIdentity } from "../identity/caller.js";
+import { assertSignedJwt, badIdentity, type Identity, verifyIdentity } from "../identity/identity-token.js";
 
 const LONGEST_LOGGED_SUBJECT = 512;
 

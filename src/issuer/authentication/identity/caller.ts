@@ -1,10 +1,10 @@
 // The last step of a login by identity token, for a workload and for a person alike.
 
-import type { Address } from "../../access/address.js";
-import type { Grant } from "../../access/grant.js";
-import type { Issuer } from "../issuer.js";
-import type { Caller } from "./caller.js";
-import { assertLoginAddress, refusalOf, withKey } from "./token-checks.js";
+import type { Address } from "../../../access/address.js";
+import type { Grant } from "../../../access/grant.js";
+import type { Issuer } from "../../issuer.js";
+import type { Caller } from "../caller.js";
+import { assertLoginAddress, refusalOf, withKey } from "../token-checks.js";
 
 interface Arrival {
   readonly apiKey: string | undefined;
