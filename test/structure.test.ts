@@ -8,6 +8,7 @@ import { ROOT } from "./support/scratch.js";
 const LAYERS = [
   "support",
   "access",
+  "contract",
   "settings",
   "token",
   "store",
@@ -38,6 +39,25 @@ test("imports point downward only", () => {
   const upward = ({ path, imports }) =>
     imports.some((name) => name.startsWith(".") && layerOf(join(dirname(path), name)) > layerOf(path));
   expect(breaking(upward)).toEqual([]);
+});
+
+/** The files that `paths` import, directly or through others. Imports of types count. */
+function reachedFrom(paths) {
+  const reached = new Set();
+  const visit = (path) => {
+    for (const name of sources.find((source) => source.path === path).imports) {
+      const file = join(dirname(path), name).replace(/\.js$/, ".ts");
+      if (name.startsWith(".") && !reached.has(file)) reached.add(file) && visit(file);
+    }
+  };
+  paths.forEach(visit);
+  return [...reached];
+}
+
+test("the gateway and the remote guard reach nothing of the issuer, its routes or its store", () => {
+  const reached = reachedFrom(breaking(({ path }) => /^(gateway|guard\/remote)\//.test(path)));
+  expect(reached).toContain("contract/credentials.ts");
+  expect(reached.filter((path) => /^(http|issuer|store|token)\//.test(path))).toEqual([]);
 });
 
 test("only the Node runtime and the command use Node, and access/ reads no clock", () => {
@@ -92,7 +112,7 @@ test("the core reaches a protocol adapter only where the parts are put together"
 test("nothing that serves a request parses a whole rule without yielding to the event loop", () => {
   const blocking = /\b(parseRule|parseEntries)\(|\b(ruleSchema|templateSchema)\b/;
   // The one exception parses a single entry, once, as it is loaded.
-  expect(breaking(({ path, text }) => /^(http|issuer)\//.test(path) && blocking.test(text))).toEqual([
-    "http/preflight.ts",
-  ]);
+  expect(breaking(({ path, text }) => /^(contract|http|issuer)\//.test(path) && blocking.test(text))).toEqual(
+    ["contract/preflight.ts"],
+  );
 });

@@ -2,10 +2,10 @@
 // what to send, what to deliver and when to stop.
 
 import { concatBytes } from "@noble/hashes/utils.js";
+import type { Reply } from "../contract/reply.js";
+import { requestEvents } from "../contract/request-log.js";
 import { type BodyFilter, NO_BYTES } from "../guard/protocols/protocol.js";
 import type { RemoteAnswer } from "../guard/remote/checker.js";
-import type { Reply } from "../http/reply.js";
-import { requestEvents } from "../issuer/request-log.js";
 import { asTaperError, TaperError } from "../support/errors.js";
 import type { Admission } from "./admission.js";
 import { assertNoByteRange, dropByteRange } from "./ranges.js";

@@ -1,6 +1,6 @@
 // Relays an exchange with the Fetch API. Node has a faster relay of its own.
 
-import { type Reply, toResponse } from "../http/reply.js";
+import { type Reply, toResponse } from "../contract/reply.js";
 import { utf8 } from "../support/bytes.js";
 import { invalid } from "../support/errors.js";
 import type { Exchange, ReplyHead } from "./exchange.js";

@@ -2,11 +2,11 @@
 
 import type { AccessRequest } from "../access/rules/decide.js";
 import { withoutQuery } from "../access/rules/path.js";
+import { originOf } from "../contract/incoming.js";
+import { json, type Reply, text } from "../contract/reply.js";
 import { challenged } from "../guard/protocols/mcp/metadata.js";
 import { type RemoteAnswer, type RemoteChecker, remoteChecker } from "../guard/remote/checker.js";
 import type { CheckedVisit } from "../guard/visit.js";
-import { originOf } from "../http/incoming.js";
-import { json, type Reply, text } from "../http/reply.js";
 import { MEBIBYTE } from "../support/cache.js";
 import { asTaperError, invalid, TaperError } from "../support/errors.js";
 import { quote, withoutSecrets } from "../support/text.js";

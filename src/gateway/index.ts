@@ -1,11 +1,11 @@
 // `taper-auth/gateway`: the gateway as a Fetch API handler, for Workers.
 
+import { auditLine, consoleObserver } from "../contract/audit.js";
+import { readStream } from "../contract/incoming.js";
+import { peerOfRequest } from "../contract/peer.js";
+import { toResponse } from "../contract/reply.js";
 import { targetOf } from "../guard/adapters/fetch.js";
 import { readOption } from "../guard/options.js";
-import { readStream } from "../http/incoming.js";
-import { peerOfRequest } from "../http/peer.js";
-import { toResponse } from "../http/reply.js";
-import { auditLine, consoleObserver } from "../issuer/audit.js";
 import { readYaml } from "../settings/document.js";
 import { baseUrl, longSecret, networks, toRaw } from "../settings/values.js";
 import { type Clock, systemClock } from "../support/clock.js";

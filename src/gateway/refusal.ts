@@ -1,5 +1,5 @@
-import { errorReply, taperBody } from "../http/refusal.js";
-import type { Reply } from "../http/reply.js";
+import { errorReply, taperBody } from "../contract/refusal.js";
+import type { Reply } from "../contract/reply.js";
 import type { TaperError } from "../support/errors.js";
 
 /**

@@ -1,7 +1,7 @@
 // What of a caller's request goes on to the upstream: nothing that holds its credentials, and nothing that could make
 // the upstream run another request than the one that was judged.
 
-import { type Incoming, tooLarge } from "../http/incoming.js";
+import { type Incoming, tooLarge } from "../contract/incoming.js";
 import { utf8 } from "../support/bytes.js";
 import { MEBIBYTE } from "../support/cache.js";
 import { invalid, TaperError } from "../support/errors.js";

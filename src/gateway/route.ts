@@ -2,11 +2,11 @@
 
 import type { Network } from "../access/address.js";
 import { parseAudience } from "../access/audience.js";
+import type { Observer } from "../contract/audit.js";
 import { createProtocol, type Protocol } from "../guard/protocols/judge.js";
 import { type ProtectedResource, protectedResource } from "../guard/protocols/mcp/metadata.js";
 import type { Remote } from "../guard/remote/ask.js";
 import { type RemoteChecker, remoteChecker } from "../guard/remote/checker.js";
-import type { Observer } from "../issuer/audit.js";
 import type { Clock } from "../support/clock.js";
 import type { UpstreamDescription } from "./discovery.js";
 import { Mask } from "./masking.js";

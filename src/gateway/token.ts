@@ -1,8 +1,7 @@
 // Finds the caller's token, wherever its client puts an API's key. Nothing but a token is ever shown to Taper.
 
-import type { RequestHead } from "../http/incoming.js";
-import { type CredentialHeaders, TOKEN_SHAPE } from "../issuer/authentication/credentials.js";
-import { KEY_PREFIX } from "../issuer/authentication/key-checker.js";
+import { type CredentialHeaders, KEY_PREFIX, TOKEN_SHAPE } from "../contract/credentials.js";
+import type { RequestHead } from "../contract/incoming.js";
 import { fromBase64, fromLatin1 } from "../support/bytes.js";
 import { TaperError } from "../support/errors.js";
 

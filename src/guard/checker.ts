@@ -1,7 +1,7 @@
 import type { AccessRequest } from "../access/rules/decide.js";
 import type { PathPolicy } from "../access/rules/policy.js";
 import type { Rule } from "../access/rules/rule.js";
-import type { CredentialHeaders, Origin } from "../issuer/authentication/credentials.js";
+import type { CredentialHeaders, Origin } from "../contract/credentials.js";
 import type { Principal } from "./types.js";
 import type { CheckedVisit } from "./visit.js";
 

@@ -3,11 +3,11 @@
 import { type AccessRequest, decide } from "../access/rules/decide.js";
 import type { Rule } from "../access/rules/rule.js";
 import { withoutPrivateQuery } from "../access/rules/trpc.js";
-import { credentialHeaders, originOf } from "../http/incoming.js";
-import { passesAsPreflight } from "../http/preflight.js";
-import { taperReply } from "../http/refusal.js";
-import type { Reply } from "../http/reply.js";
-import { requestLines } from "../issuer/request-log.js";
+import { credentialHeaders, originOf } from "../contract/incoming.js";
+import { passesAsPreflight } from "../contract/preflight.js";
+import { taperReply } from "../contract/refusal.js";
+import type { Reply } from "../contract/reply.js";
+import { requestLines } from "../contract/request-log.js";
 import { asTaperError, type Cause, explain, TaperError } from "../support/errors.js";
 import { printable } from "../support/text.js";
 import type { NodeResponse } from "./adapters/node-response.js";

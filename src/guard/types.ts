@@ -1,5 +1,5 @@
-import type { Reply } from "../http/reply.js";
-import type { Principal } from "../issuer/authentication/principal.js";
+import type { Principal } from "../contract/principal.js";
+import type { Reply } from "../contract/reply.js";
 
 export type { Principal };
 

@@ -1,5 +1,5 @@
-import type { RequestHead } from "../http/incoming.js";
-import type { CredentialHeaders } from "../issuer/authentication/credentials.js";
+import type { CredentialHeaders } from "../contract/credentials.js";
+import type { RequestHead } from "../contract/incoming.js";
 
 export type BodySource =
   | {

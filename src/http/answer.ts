@@ -1,10 +1,10 @@
 // What happens around every route, whichever server carries it: a refusal is logged and given its shape, and the
 // request is counted.
 
+import type { Reply } from "../contract/reply.js";
 import { asTaperError } from "../support/errors.js";
 import type { BareCall } from "./bare-call.js";
 import type { ErrorStyle } from "./errors.js";
-import type { Reply } from "./reply.js";
 
 /** Whatever `run` throws becomes a reply in the style of `errors`. */
 export async function answer<Kind extends BareCall>(

@@ -1,13 +1,13 @@
 import { type Context, Hono } from "hono";
 import { cors } from "hono/cors";
+import type { RequestHead, Transport } from "../contract/incoming.js";
+import { toResponse } from "../contract/reply.js";
 import type { Issuer } from "../issuer/issuer.js";
 import { TaperError } from "../support/errors.js";
 import { answer } from "./answer.js";
 import { Call } from "./call.js";
 import { type ErrorStyle, taperErrors } from "./errors.js";
-import type { RequestHead, Transport } from "./incoming.js";
 import { isMarkedByEnvoy } from "./proxied-request.js";
-import { toResponse } from "./reply.js";
 import type { Route } from "./route.js";
 import { PROTOCOL_ADAPTERS, ROUTES } from "./route-table.js";
 import { envoyRoute, proxyRoutes } from "./routes/proxy.js";

@@ -1,11 +1,11 @@
+import { type Credentials, type Origin, readCredentials } from "../contract/credentials.js";
+import { credentialHeaders, originOf, type RequestHead } from "../contract/incoming.js";
+import type { Reply } from "../contract/reply.js";
 import { involving } from "../issuer/audit.js";
 import type { Caller } from "../issuer/authentication/caller.js";
-import { type Credentials, type Origin, readCredentials } from "../issuer/authentication/credentials.js";
 import type { Issuer } from "../issuer/issuer.js";
 import { apiTokenFor } from "../issuer/tokens/mint.js";
 import type { TaperError } from "../support/errors.js";
-import { credentialHeaders, originOf, type RequestHead } from "./incoming.js";
-import type { Reply } from "./reply.js";
 
 /** One request to one route, as far as its headers go. It needs no framework. */
 export class BareCall<Head extends RequestHead = RequestHead> {

@@ -1,14 +1,14 @@
 import type { Context } from "hono";
 import type { Checkpoint } from "../access/audience.js";
+import type { Credentials } from "../contract/credentials.js";
+import { type Incoming, tooLarge } from "../contract/incoming.js";
 import { authenticate } from "../issuer/authentication/authenticate.js";
 import type { Caller } from "../issuer/authentication/caller.js";
-import type { Credentials } from "../issuer/authentication/credentials.js";
 import type { Issuer } from "../issuer/issuer.js";
 import { withErrorPrefix } from "../support/errors.js";
 import { parseJson } from "../support/json.js";
 import { decodeText } from "../support/text.js";
 import { BareCall } from "./bare-call.js";
-import { type Incoming, tooLarge } from "./incoming.js";
 
 const BODY_LIMIT = 256 * 1024;
 /** Allows several times the values of the largest valid body, and not a list of 130,000 zeros. */

@@ -2,6 +2,7 @@
 
 import * as z from "zod";
 import { type QualifiedName, splitSubject, subjectOf } from "../access/names.js";
+import { empty, json } from "../contract/reply.js";
 import type { Caller } from "../issuer/authentication/caller.js";
 import { assertAllowed, assertNothingDenied } from "../issuer/authorization/authorize.js";
 import { getRecord, type Kind } from "../issuer/directory/records.js";
@@ -9,7 +10,6 @@ import type { Issuer } from "../issuer/issuer.js";
 import { sizeOf } from "../support/cache.js";
 import { paced } from "../support/scheduler.js";
 import { fields } from "../support/schema.js";
-import { empty, json } from "./reply.js";
 import { type Description, guarded, type Method, type Permit, type Route } from "./route.js";
 import { nameParams, organizationParams, pageLimitSchema, pageSchema, switchSchema } from "./schemas.js";
 

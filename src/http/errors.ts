@@ -1,9 +1,9 @@
 // How a refusal looks on the wire. Each family of routes keeps the shape that its clients know.
 
 import * as z from "zod";
+import { taperReply } from "../contract/refusal.js";
+import type { Reply } from "../contract/reply.js";
 import type { TaperError } from "../support/errors.js";
-import { taperReply } from "./refusal.js";
-import type { Reply } from "./reply.js";
 
 export interface ErrorStyle {
   readonly name: string;

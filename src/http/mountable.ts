@@ -1,8 +1,8 @@
 import type { Hono } from "hono";
+import type { PeerOf } from "../contract/peer.js";
 import type { SettingOptions } from "../settings/load.js";
 import type { D1Binding } from "../store/d1.js";
 import type { Clock } from "../support/clock.js";
-import type { PeerOf } from "./peer.js";
 
 /** Settings by name. A mounted issuer reads no environment variable and no file, and generates no secret. */
 export interface AppOptions extends Omit<SettingOptions, "store"> {

@@ -1,9 +1,9 @@
 import * as z from "zod";
 import { accessRuleSchema } from "../access/schemas.js";
+import { json } from "../contract/reply.js";
 import { yieldToEventLoop } from "../support/scheduler.js";
 import { VERSION } from "../support/version.js";
 import { taperErrors } from "./errors.js";
-import { json } from "./reply.js";
 import type { Route } from "./route.js";
 import { named, nameOf } from "./schema-names.js";
 

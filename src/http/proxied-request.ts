@@ -1,9 +1,9 @@
 // The request that a proxy asks about, read in each of the ways in which proxies name it.
 
 import type { AccessRequest } from "../access/rules/decide.js";
+import type { RequestHead } from "../contract/incoming.js";
 import { TaperError } from "../support/errors.js";
 import { quote } from "../support/text.js";
-import type { RequestHead } from "./incoming.js";
 
 /**
  * ingress-nginx joins the scheme, the client's own Host header and the target. A URL parser would resolve dot

@@ -2,6 +2,7 @@
 
 import type * as z from "zod";
 import { refuseUseLimited } from "../access/narrow.js";
+import type { Reply } from "../contract/reply.js";
 import type { Caller } from "../issuer/authentication/caller.js";
 import { actingAs } from "../issuer/authorization/acting.js";
 import { assertAllowed, assertMayManage, isSelf, spendUse } from "../issuer/authorization/authorize.js";
@@ -13,7 +14,6 @@ import { fields, validate } from "../support/schema.js";
 import { type Call, jsonIn } from "./call.js";
 import { refuseCrossSite } from "./cross-site.js";
 import type { ErrorStyle } from "./errors.js";
-import type { Reply } from "./reply.js";
 
 export type Method = "GET" | "POST" | "PUT" | "PATCH" | "DELETE" | "ANY";
 

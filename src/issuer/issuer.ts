@@ -1,5 +1,6 @@
 import type { Timing } from "../access/narrow.js";
 import type { Role } from "../access/roles.js";
+import type { Observer } from "../contract/audit.js";
 import type { Settings } from "../settings/definitions.js";
 import type { Directory } from "../store/records.js";
 import type { Store } from "../store/store.js";
@@ -10,7 +11,6 @@ import { TaperError } from "../support/errors.js";
 import type { Argon2id } from "../support/password-hash.js";
 import type { Cipher } from "../token/cipher.js";
 import type { TokenCodec } from "../token/codec.js";
-import type { Observer } from "./audit.js";
 import type { KeySource } from "./authentication/identity/key-cache.js";
 import type { KeyChecker } from "./authentication/key-checker.js";
 import type { PasswordChecker } from "./authentication/passwords.js";

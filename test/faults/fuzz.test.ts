@@ -7,7 +7,7 @@ import { parsePath } from "../../src/access/rules/path.js";
 import { readingsOf } from "../../src/access/rules/readings.js";
 import { literalSegment } from "../../src/access/rules/spelling.js";
 import { formatInstant, parseInstant, parseLifetime } from "../../src/access/time.js";
-import { readCredentials } from "../../src/issuer/authentication/credentials.js";
+import { readCredentials } from "../../src/contract/credentials.js";
 import { nodeCipher } from "../../src/runtime/node/crypto/cipher.js";
 import { createApp } from "../../src/runtime/node/index.js";
 import { TaperError } from "../../src/support/errors.js";

@@ -4,7 +4,7 @@
 
 import * as z from "zod";
 import type { Issued } from "../../client/index.js";
-import type { TokenState } from "../../issuer/tokens/state.js";
+import type { TokenState } from "../../contract/token-state.js";
 import { ask } from "../connection.js";
 import { unlessRefused } from "../refusals.js";
 import { CLOCK_SKEW, type JobTokens } from "./job-tokens.js";

@@ -1,8 +1,8 @@
 // The guard for servers that speak the Fetch API: Hono, and the handlers of Workers, Bun and Deno.
 
 import type { Context, MiddlewareHandler } from "hono";
-import { incomingOf, onCloudflare, peerOfRequest } from "../../http/peer.js";
-import { toResponse } from "../../http/reply.js";
+import { incomingOf, onCloudflare, peerOfRequest } from "../../contract/peer.js";
+import { toResponse } from "../../contract/reply.js";
 import { keepAlive, type WorkerContext } from "../../support/keep-alive.js";
 import { endOfTick } from "../../support/scheduler.js";
 import type { AdmittedVisit, Gate } from "../gate.js";

@@ -1,6 +1,6 @@
 // The guard for servers built on node:http: Connect, Express, Fastify and WebSocket upgrades.
 
-import { reasonFor, taperReply } from "../../http/refusal.js";
+import { reasonFor, taperReply } from "../../contract/refusal.js";
 import { TaperError } from "../../support/errors.js";
 import { type AdmittedVisit, type Gate, verdictOf } from "../gate.js";
 import type {

@@ -1,7 +1,7 @@
 import type { Checkpoint } from "../../access/audience.js";
 import { decide } from "../../access/rules/decide.js";
+import { readCredentials } from "../../contract/credentials.js";
 import { authenticate } from "../../issuer/authentication/authenticate.js";
-import { readCredentials } from "../../issuer/authentication/credentials.js";
 import { principalOf } from "../../issuer/authentication/principal.js";
 import { refusalOf } from "../../issuer/authentication/token-checks.js";
 import { defaultPolicy, spendUse } from "../../issuer/authorization/authorize.js";

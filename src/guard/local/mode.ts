@@ -1,4 +1,4 @@
-import { consoleObserver, type Observer } from "../../issuer/audit.js";
+import { consoleObserver, type Observer } from "../../contract/audit.js";
 import type { Issuer } from "../../issuer/issuer.js";
 import type { Settings } from "../../settings/definitions.js";
 import { fromOptions, loadSettings, type SettingOptions } from "../../settings/load.js";

@@ -1,6 +1,6 @@
 // Taper's recent answers about the tokens that it accepted, each with the token's rule.
 
-import type { CredentialHeaders } from "../../issuer/authentication/credentials.js";
+import type { CredentialHeaders } from "../../contract/credentials.js";
 import { Cache, copyString, MEBIBYTE } from "../../support/cache.js";
 import type { Terms } from "../checker.js";
 import type { Answer } from "./ask.js";

@@ -3,7 +3,7 @@
 import { audienceRefusal, type Checkpoint, organizationRefusal } from "../../access/audience.js";
 import { type AccessRequest, decide } from "../../access/rules/decide.js";
 import { parseRuleAsync } from "../../access/rules/rule.js";
-import type { CredentialHeaders } from "../../issuer/authentication/credentials.js";
+import type { CredentialHeaders } from "../../contract/credentials.js";
 import { causeOf, TaperError } from "../../support/errors.js";
 import type { Allowed, Terms } from "../checker.js";
 import type { Principal } from "../types.js";

@@ -2,7 +2,7 @@
 // It never refuses by itself: it asks Taper, so that every refusal is in Taper's audit log.
 
 import { type AccessRequest, decide } from "../../access/rules/decide.js";
-import type { CredentialHeaders } from "../../issuer/authentication/credentials.js";
+import type { CredentialHeaders } from "../../contract/credentials.js";
 import type { Clock } from "../../support/clock.js";
 import { TaperError } from "../../support/errors.js";
 import { SingleFlight } from "../../support/single-flight.js";

@@ -1,6 +1,6 @@
 // Reads and changes a node:http request that its handler has yet to read.
 
-import { brokenBody, tooLarge } from "../../http/incoming.js";
+import { brokenBody, tooLarge } from "../../contract/incoming.js";
 import { utf8 } from "../../support/bytes.js";
 
 /** What is used of an `IncomingMessage`. */

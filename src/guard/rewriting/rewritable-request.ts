@@ -1,7 +1,7 @@
 // Gives a protocol the body of a guarded request, and applies its changes under each kind of server.
 // Only a guard that has a protocol reaches this folder, which keeps it out of `taper-auth/guard/remote`.
 
-import { readStream } from "../../http/incoming.js";
+import { readStream } from "../../contract/incoming.js";
 import { changedResponse } from "../adapters/fetch-response.js";
 import type { Rewriter } from "../gate.js";
 import type { HttpRequest } from "../protocols/judge.js";

@@ -1,8 +1,8 @@
 // A refusal in the shape that Arrowhead's clients know.
 
 import * as z from "zod";
+import { errorReply } from "../../contract/refusal.js";
 import type { ErrorStyle } from "../errors.js";
-import { errorReply } from "../refusal.js";
 
 const ARROWHEAD_TYPES: Readonly<Record<number, string>> = {
   401: "AUTH",

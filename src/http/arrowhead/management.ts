@@ -2,6 +2,7 @@
 
 import * as z from "zod";
 import { formatInstant } from "../../access/time.js";
+import { empty, json } from "../../contract/reply.js";
 import { withNamesOnRecord } from "../../issuer/arrowhead/filters.js";
 import { assertMayDelegate, generateForConsumers } from "../../issuer/arrowhead/generate.js";
 import { addProviderKeys, removeProviderKeys } from "../../issuer/arrowhead/provider-keys.js";
@@ -17,7 +18,6 @@ import type { ServiceTokenQuery } from "../../store/arrowhead/service-tokens.js"
 import { invalid } from "../../support/errors.js";
 import { mapInSlices } from "../../support/scheduler.js";
 import { fields } from "../../support/schema.js";
-import { empty, json } from "../reply.js";
 import { guarded, type Permit, type Route } from "../route.js";
 import { switchSchema, timeSchema } from "../schemas.js";
 import { arrowheadErrors as errors } from "./errors.js";

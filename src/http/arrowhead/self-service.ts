@@ -3,6 +3,7 @@
 import * as z from "zod";
 import { splitSubject } from "../../access/names.js";
 import { formatInstant } from "../../access/time.js";
+import { empty, json, text } from "../../contract/reply.js";
 import { assertMayDelegate, generateForSelf } from "../../issuer/arrowhead/generate.js";
 import { addProviderKeys, removeProviderKeys } from "../../issuer/arrowhead/provider-keys.js";
 import { verifyServiceToken } from "../../issuer/arrowhead/records.js";
@@ -11,7 +12,6 @@ import { TARGET_TYPES, TOKEN_TYPES } from "../../issuer/arrowhead/vocabulary.js"
 import type { Caller } from "../../issuer/authentication/caller.js";
 import { assertAllowed } from "../../issuer/authorization/authorize.js";
 import { fields } from "../../support/schema.js";
-import { empty, json, text } from "../reply.js";
 import { guarded, type Permit, type Route } from "../route.js";
 import { timeSchema } from "../schemas.js";
 import { arrowheadErrors as errors } from "./errors.js";

@@ -1,13 +1,13 @@
 // OAuth's forms, client authentication and errors (RFC 6749).
 
 import * as z from "zod";
-import type { Credentials } from "../../issuer/authentication/credentials.js";
+import type { Credentials } from "../../contract/credentials.js";
+import { errorReply } from "../../contract/refusal.js";
 import { invalid, TaperError } from "../../support/errors.js";
 import { MAX_PASSWORD_LENGTH } from "../../support/password-hash.js";
 import { validate } from "../../support/schema.js";
 import type { Call } from "../call.js";
 import type { ErrorStyle } from "../errors.js";
-import { errorReply } from "../refusal.js";
 
 /** A refusal that has its own name in OAuth. */
 class OAuthError extends TaperError {

@@ -3,13 +3,13 @@
 import * as z from "zod";
 import { bindingSchemas } from "../../access/bindings/json.js";
 import { parseInstant } from "../../access/time.js";
+import { empty, json } from "../../contract/reply.js";
 import { tryOpen } from "../../issuer/authentication/token-checks.js";
 import { spendUse } from "../../issuer/authorization/authorize.js";
 import { type Issuer, nowOf, requireTokens } from "../../issuer/issuer.js";
 import { introspect } from "../../issuer/oauth/introspect.js";
 import { revokePresented } from "../../issuer/tokens/revoke.js";
 import { TaperError } from "../../support/errors.js";
-import { empty, json } from "../reply.js";
 import type { Route } from "../route.js";
 import { tokenSchema } from "../schemas.js";
 import { ACCESS_TOKEN, EXCHANGE, GRANT_TYPES, runGrant, tokenForm, tokenType } from "./grants.js";

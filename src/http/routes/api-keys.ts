@@ -9,6 +9,7 @@ import {
   writtenRuleSchema,
 } from "../../access/schemas.js";
 import { formatInstant, parseDuration } from "../../access/time.js";
+import { json } from "../../contract/reply.js";
 import { assertAllowed } from "../../issuer/authorization/authorize.js";
 import {
   API_KEYS,
@@ -21,7 +22,6 @@ import {
 import type { ApiKey } from "../../store/api-keys.js";
 import { fields, plainText, via } from "../../support/schema.js";
 import { Collection } from "../collection.js";
-import { json } from "../reply.js";
 import { guarded, type Route } from "../route.js";
 import { named } from "../schema-names.js";
 import {

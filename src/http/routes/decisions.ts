@@ -7,11 +7,11 @@ import { bindingSchemas, bindingsToJson } from "../../access/bindings/json.js";
 import { parentIdOf } from "../../access/grant.js";
 import { decide } from "../../access/rules/decide.js";
 import { accessRuleSchema } from "../../access/schemas.js";
+import { json } from "../../contract/reply.js";
 import { principalOf } from "../../issuer/authentication/principal.js";
 import { bindingsInForce } from "../../issuer/authentication/token-checks.js";
 import { defaultPolicy, spendUse, usesLeft } from "../../issuer/authorization/authorize.js";
 import { fields, via } from "../../support/schema.js";
-import { json } from "../reply.js";
 import { guarded, type Route } from "../route.js";
 import { timeSchema } from "../schemas.js";
 

@@ -5,13 +5,14 @@ import { isTrustedProxy, parseAddress } from "../../access/address.js";
 import { parseAudience, parseOrganizations } from "../../access/audience.js";
 import { type AccessRequest, decide } from "../../access/rules/decide.js";
 import { NEVER } from "../../access/time.js";
+import { principalSchema } from "../../contract/principal.js";
+import { json } from "../../contract/reply.js";
 import type { Caller } from "../../issuer/authentication/caller.js";
-import { principalOf, principalSchema } from "../../issuer/authentication/principal.js";
+import { principalOf } from "../../issuer/authentication/principal.js";
 import { defaultPolicy, spendUse } from "../../issuer/authorization/authorize.js";
 import type { Issuer } from "../../issuer/issuer.js";
 import { invalid } from "../../support/errors.js";
 import { fields, validate, via } from "../../support/schema.js";
-import { json } from "../reply.js";
 import type { Route } from "../route.js";
 import { requestFields } from "./decisions.js";
 

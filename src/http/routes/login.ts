@@ -3,13 +3,13 @@
 import * as z from "zod";
 import { bindingRequestSchemas } from "../../access/bindings/json.js";
 import { accessRuleSchema, readEntries, writtenEntriesSchema } from "../../access/schemas.js";
-import { KEY_PREFIX } from "../../issuer/authentication/key-checker.js";
+import { KEY_PREFIX } from "../../contract/credentials.js";
+import { empty, json } from "../../contract/reply.js";
 import { requireTokens } from "../../issuer/issuer.js";
 import { type LoginRequest, login } from "../../issuer/tokens/login.js";
 import { refresh } from "../../issuer/tokens/pairs.js";
 import { logout } from "../../issuer/tokens/revoke.js";
 import { fields, plainText, validate } from "../../support/schema.js";
-import { empty, json } from "../reply.js";
 import { guarded, type Route, readQuery } from "../route.js";
 import { named } from "../schema-names.js";
 import { expiryFields, restrictionsAnswer, timeSchema, tokenSchema, usageLimitSchema } from "../schemas.js";

@@ -7,17 +7,18 @@ import { describeUntrusted, isTrustedProxy } from "../../access/address.js";
 import { type Checkpoint, parseAudience, parseOrganizations } from "../../access/audience.js";
 import { type AccessRequest, decide } from "../../access/rules/decide.js";
 import { withoutQuery } from "../../access/rules/path.js";
+import type { RequestHead } from "../../contract/incoming.js";
+import { passesAsPreflight } from "../../contract/preflight.js";
+import type { Reply } from "../../contract/reply.js";
+import { requestEvents } from "../../contract/request-log.js";
 import { involving } from "../../issuer/audit.js";
 import { authenticate } from "../../issuer/authentication/authenticate.js";
 import type { Caller } from "../../issuer/authentication/caller.js";
 import { spendUse } from "../../issuer/authorization/authorize.js";
 import type { Issuer } from "../../issuer/issuer.js";
-import { requestEvents } from "../../issuer/request-log.js";
 import { withErrorPrefix } from "../../support/errors.js";
 import type { BareCall } from "../bare-call.js";
 import { type ErrorStyle, proxyErrors } from "../errors.js";
-import type { RequestHead } from "../incoming.js";
-import { passesAsPreflight } from "../preflight.js";
 import {
   denied,
   forwardedRequest,
@@ -29,7 +30,6 @@ import {
   steered,
   undisputedRequest,
 } from "../proxied-request.js";
-import type { Reply } from "../reply.js";
 import type { Route } from "../route.js";
 
 /** A check's own request, as the proxy sent it. */

@@ -1,7 +1,7 @@
 import * as z from "zod";
+import { json } from "../../contract/reply.js";
 import { TaperError } from "../../support/errors.js";
 import type { ProtocolAdapter } from "../protocol-adapter.js";
-import { json } from "../reply.js";
 import type { Route } from "../route.js";
 
 /** The adapters' keys come first, since a released client may take the first key without looking at its `kid`. */

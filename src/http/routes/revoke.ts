@@ -3,6 +3,7 @@
 import * as z from "zod";
 import { isSubject, SUBJECT_FORMS } from "../../access/names.js";
 import { nameSchema } from "../../access/schemas.js";
+import { empty } from "../../contract/reply.js";
 import { tryOpen } from "../../issuer/authentication/token-checks.js";
 import { actingAs } from "../../issuer/authorization/acting.js";
 import { revokePresented } from "../../issuer/tokens/revoke.js";
@@ -11,7 +12,6 @@ import { invalid } from "../../support/errors.js";
 import { fields, validate } from "../../support/schema.js";
 import type { Call } from "../call.js";
 import { refuseCrossSite } from "../cross-site.js";
-import { empty } from "../reply.js";
 import { type Route, readQuery } from "../route.js";
 import { tokenSchema } from "../schemas.js";
 

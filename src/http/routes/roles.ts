@@ -1,10 +1,10 @@
 import * as z from "zod";
 import type { Role } from "../../access/roles.js";
 import { accessRuleSchema, readRule, writtenRuleSchema } from "../../access/schemas.js";
+import { json } from "../../contract/reply.js";
 import { deleteRole, putRole, ROLES, versionOf } from "../../issuer/directory/roles.js";
 import { fields, plainText } from "../../support/schema.js";
 import { Collection } from "../collection.js";
-import { json } from "../reply.js";
 import { guarded, type Route } from "../route.js";
 import { named } from "../schema-names.js";
 import { changeQuery } from "../schemas.js";

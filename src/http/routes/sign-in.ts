@@ -2,6 +2,7 @@
 
 import * as z from "zod";
 import { nameSchema } from "../../access/schemas.js";
+import { json } from "../../contract/reply.js";
 import {
   authenticatePerson,
   signInProvider,
@@ -13,7 +14,6 @@ import { loginWithIdentity } from "../../issuer/tokens/identity-login.js";
 import { TaperError } from "../../support/errors.js";
 import { fields, validate } from "../../support/schema.js";
 import type { Call } from "../call.js";
-import { json } from "../reply.js";
 import { type Route, readQuery } from "../route.js";
 import { tokenSchema } from "../schemas.js";
 import { loginAnswer, loginBody, readLoginRequest } from "./login.js";

@@ -1,6 +1,6 @@
 import * as z from "zod";
+import { json, text } from "../../contract/reply.js";
 import { TaperError } from "../../support/errors.js";
-import { json, text } from "../reply.js";
 import { guarded, type Route } from "../route.js";
 
 const statusAnswer = z.strictObject({ status: z.string() });

@@ -1,7 +1,8 @@
 import * as z from "zod";
-import { stateOf, TOKEN_STATES } from "../../issuer/tokens/state.js";
+import { json } from "../../contract/reply.js";
+import { TOKEN_STATES } from "../../contract/token-state.js";
+import { stateOf } from "../../issuer/tokens/state.js";
 import { fields, validate } from "../../support/schema.js";
-import { json } from "../reply.js";
 import { type Route, readQuery } from "../route.js";
 import { tokenSchema } from "../schemas.js";
 

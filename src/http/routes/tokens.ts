@@ -4,6 +4,7 @@ import * as z from "zod";
 import type { QualifiedName } from "../../access/names.js";
 import { nameSchema } from "../../access/schemas.js";
 import { formatInstant, parseInstant } from "../../access/time.js";
+import { empty, json } from "../../contract/reply.js";
 import { assertAdminKey, isSelf } from "../../issuer/authorization/authorize.js";
 import { nowOf, requireStore } from "../../issuer/issuer.js";
 import { PURGE_MODES, purge } from "../../issuer/tokens/purge.js";
@@ -11,7 +12,6 @@ import { endPairs, revokeUser } from "../../issuer/tokens/revoke.js";
 import type { ListedPair, PairCount } from "../../store/pairs.js";
 import { TaperError } from "../../support/errors.js";
 import { fields, via } from "../../support/schema.js";
-import { empty, json } from "../reply.js";
 import { guarded, type Permit, type Route } from "../route.js";
 import { named } from "../schema-names.js";
 import {

@@ -8,6 +8,7 @@ import {
   readRule,
   writtenRuleSchema,
 } from "../../access/schemas.js";
+import { empty, json } from "../../contract/reply.js";
 import { CHANGING_USERS, type UserChange } from "../../issuer/directory/user-change.js";
 import { changeOwnPassword, deleteUser, putUser, USERS, updateUser } from "../../issuer/directory/users.js";
 import { requireStore } from "../../issuer/issuer.js";
@@ -16,7 +17,6 @@ import { passwordSchema } from "../../support/password-hash.js";
 import { fields, validate } from "../../support/schema.js";
 import { Collection } from "../collection.js";
 import { refuseCrossSite } from "../cross-site.js";
-import { empty, json } from "../reply.js";
 import { guarded, type Route } from "../route.js";
 import { named } from "../schema-names.js";
 import { changeQuery, groupsSchema, namesSchema, restrictionsAnswer } from "../schemas.js";

@@ -7,6 +7,7 @@ import {
   wantedClaimsSchema,
   workloadFields,
 } from "../../access/workloads/definition.js";
+import { json } from "../../contract/reply.js";
 import { authenticateWorkload } from "../../issuer/authentication/workloads/authenticate.js";
 import { warningsAbout } from "../../issuer/directory/workload-warnings.js";
 import { deleteWorkload, putWorkload, WORKLOADS } from "../../issuer/directory/workloads.js";
@@ -15,7 +16,6 @@ import { loginWithIdentity } from "../../issuer/tokens/identity-login.js";
 import type { Workload } from "../../store/workloads.js";
 import { fields, validate } from "../../support/schema.js";
 import { Collection, collectionPath } from "../collection.js";
-import { json } from "../reply.js";
 import { guarded, type Route, readQuery } from "../route.js";
 import { nameParams, switchSchema, timeSchema, tokenSchema } from "../schemas.js";
 import { loginAnswer, loginBody, readLoginRequest } from "./login.js";

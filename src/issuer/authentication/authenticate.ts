@@ -8,14 +8,15 @@ import { type Grant, lineageOf } from "../../access/grant.js";
 import { ADMIN, keySubjectOf, parseUserName, subjectOf } from "../../access/names.js";
 import { parseRuleAsync } from "../../access/rules/rule.js";
 import { formatInstant, NEVER } from "../../access/time.js";
+import type { Credentials, Login, Origin } from "../../contract/credentials.js";
+import { badKey } from "../../contract/credentials.js";
 import type { User } from "../../store/user-record.js";
 import { TaperError } from "../../support/errors.js";
 import { MAX_PASSWORD_LENGTH } from "../../support/password-hash.js";
 import type { Token } from "../../token/claims.js";
 import type { Issuer } from "../issuer.js";
 import type { Caller } from "./caller.js";
-import type { Credentials, Login, Origin } from "./credentials.js";
-import { badKey, type CheckedKey } from "./key-checker.js";
+import type { CheckedKey } from "./key-checker.js";
 import {
   assertBindingsMet,
   assertLoginAddress,

@@ -5,16 +5,13 @@ import { splitSubject } from "../../access/names.js";
 import type { Rule } from "../../access/rules/rule.js";
 import { parseRuleAsync } from "../../access/rules/rule.js";
 import { formatInstant, NEVER } from "../../access/time.js";
+import { badKey, KEY_PREFIX } from "../../contract/credentials.js";
 import type { ApiKeyTable, FoundKey } from "../../store/api-keys.js";
 import type { UserDirectory } from "../../store/user-record.js";
 import { fingerprint, randomBytes } from "../../support/bytes.js";
 import { Cache, MEBIBYTE } from "../../support/cache.js";
 import type { Clock } from "../../support/clock.js";
-import { TaperError } from "../../support/errors.js";
 import type { Revocations } from "../revocations/revocations.js";
-
-/** Lets secret scanners recognise a key. */
-export const KEY_PREFIX = "taper_key_";
 
 export function newKeySecret(): string {
   return KEY_PREFIX + bytesToHex(randomBytes(32));
@@ -23,10 +20,6 @@ export function newKeySecret(): string {
 export interface CheckedKey extends FoundKey {
   readonly networks: readonly Network[] | undefined;
   readonly rule: Rule | undefined;
-}
-
-export function badKey(message: string): TaperError {
-  return new TaperError("bad_api_key", message);
 }
 
 /** A key is read from the store once in an epoch. After that, the revoked set shows whether the cached copy is out of date. */

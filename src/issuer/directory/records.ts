@@ -1,9 +1,10 @@
 // What is the same for users, roles, API keys and workloads: finding one, and committing a change.
 
 import { type QualifiedName, subjectOf } from "../../access/names.js";
+import type { AuditEvent } from "../../contract/audit.js";
 import type { Directory } from "../../store/records.js";
 import { TaperError } from "../../support/errors.js";
-import { type AuditEvent, by } from "../audit.js";
+import { by } from "../audit.js";
 import type { Caller } from "../authentication/caller.js";
 import type { Issuer } from "../issuer.js";
 import { chargeBulkRevocation } from "../tokens/revoke.js";

@@ -2,15 +2,16 @@
 
 import { groupIdsOf, idsOf, parentIdOf } from "../../access/grant.js";
 import { type QualifiedName, subjectOf } from "../../access/names.js";
+import type { AuditEvent } from "../../contract/audit.js";
+import type { Credentials, Origin } from "../../contract/credentials.js";
 import type { PairFilter } from "../../store/pairs.js";
 import { CLOCK_MARGIN } from "../../store/sweep.js";
 import { newId } from "../../support/bytes.js";
 import { invalid, TaperError } from "../../support/errors.js";
 import type { Token } from "../../token/claims.js";
-import { type AuditEvent, by } from "../audit.js";
+import { by } from "../audit.js";
 import { asHolder, authenticate } from "../authentication/authenticate.js";
 import type { Caller } from "../authentication/caller.js";
-import type { Credentials, Origin } from "../authentication/credentials.js";
 import { actingAs } from "../authorization/acting.js";
 import {
   assertAdminKey,

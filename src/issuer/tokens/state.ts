@@ -1,12 +1,10 @@
 // Tells the holder of a token whether it was revoked. Using the token cannot tell them that: Taper's own routes
 // refuse every signed token, and refuse an expired one without looking for a revocation.
 
+import type { TokenState } from "../../contract/token-state.js";
 import { CLOCK_MARGIN } from "../../store/sweep.js";
 import { tryOpen } from "../authentication/token-checks.js";
 import { type Issuer, nowOf } from "../issuer.js";
-
-export const TOKEN_STATES = ["live", "revoked", "expired", "unknown"] as const;
-export type TokenState = (typeof TOKEN_STATES)[number];
 
 /** A revocation is deleted CLOCK_MARGIN after its token expires. The other half allows for an instance whose clock is ahead. */
 const REMEMBERED_FOR = CLOCK_MARGIN / 2;

@@ -1,9 +1,9 @@
 // `taper-auth` on Node.
 
+import { fetchTransport } from "../../contract/incoming.js";
+import { nodePeer } from "../../contract/peer.js";
 import { buildApp } from "../../http/app.js";
-import { fetchTransport } from "../../http/incoming.js";
 import type { AppOptions, TaperApp } from "../../http/mountable.js";
-import { nodePeer } from "../../http/peer.js";
 import { fromOptions, loadSettings } from "../../settings/load.js";
 import { systemClock } from "../../support/clock.js";
 import { startObservedIssuer } from "./observed-issuer.js";

@@ -1,7 +1,7 @@
 // An issuer with its configured store, first administrator, audit log and metrics: all of Taper but the socket.
 
 import cluster from "node:cluster";
-import { auditLine, type Observer } from "../../issuer/audit.js";
+import { auditLine, type Observer } from "../../contract/audit.js";
 import { createFirstAdmin } from "../../issuer/directory/first-admin.js";
 import type { Settings } from "../../settings/definitions.js";
 import { formatOf, NEWEST_FORMAT } from "../../store/formats.js";

@@ -1,7 +1,7 @@
 // An issuer on Node: the native cipher and hasher, and the revoked set mirrored in memory on a timer.
 
+import type { Observer } from "../../contract/audit.js";
 import { assembleIssuer } from "../../issuer/assemble.js";
-import type { Observer } from "../../issuer/audit.js";
 import { logWorkloadWarnings } from "../../issuer/directory/workload-warnings.js";
 import type { Issuer } from "../../issuer/issuer.js";
 import { RevocationMirror } from "../../issuer/revocations/mirror.js";

@@ -1,9 +1,9 @@
 import type { Context } from "hono";
+import { consoleObserver } from "../../contract/audit.js";
+import { fetchTransport } from "../../contract/incoming.js";
+import { type PeerOf, platformPeer } from "../../contract/peer.js";
 import { buildApp, type Supervisor } from "../../http/app.js";
-import { fetchTransport } from "../../http/incoming.js";
 import type { AppOptions, TaperApp } from "../../http/mountable.js";
-import { type PeerOf, platformPeer } from "../../http/peer.js";
-import { consoleObserver } from "../../issuer/audit.js";
 import { createFirstAdmin } from "../../issuer/directory/first-admin.js";
 import { nowOf } from "../../issuer/issuer.js";
 import { fromOptions, loadSettings } from "../../settings/load.js";

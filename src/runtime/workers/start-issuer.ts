@@ -1,8 +1,8 @@
 // An issuer on Workers: jose, a hasher in JavaScript, and revocations looked up in D1.
 
 import { argon2id } from "@noble/hashes/argon2.js";
+import type { Observer } from "../../contract/audit.js";
 import { assembleIssuer } from "../../issuer/assemble.js";
-import type { Observer } from "../../issuer/audit.js";
 import type { Issuer } from "../../issuer/issuer.js";
 import { RevocationLookup } from "../../issuer/revocations/lookup.js";
 import type { Settings } from "../../settings/definitions.js";

@@ -1,9 +1,9 @@
 // The Worker that wrangler.toml deploys. Settings are its TAPER_* variables and secrets; the store is `DB`.
 
 import type { ExecutionContext } from "hono";
+import { toResponse } from "../../contract/reply.js";
 import { taperErrors } from "../../http/errors.js";
 import type { TaperApp } from "../../http/mountable.js";
-import { toResponse } from "../../http/reply.js";
 import { SETTING_NAMES } from "../../settings/definitions.js";
 import { fromEnvironment, readSetting, snapshotOf } from "../../settings/load.js";
 import { strayVariables } from "../../settings/near-misses.js";

@@ -3,11 +3,11 @@
 
 import { createHash } from "node:crypto";
 import { decide } from "../../../src/access/rules/decide.js";
+import { readCredentials } from "../../../src/contract/credentials.js";
+import { credentialHeaders, originOf } from "../../../src/contract/incoming.js";
 import { buildApp } from "../../../src/http/app.js";
-import { credentialHeaders, originOf } from "../../../src/http/incoming.js";
 import { assembleIssuer, loadCodec } from "../../../src/issuer/assemble.js";
 import { authenticate } from "../../../src/issuer/authentication/authenticate.js";
-import { readCredentials } from "../../../src/issuer/authentication/credentials.js";
 import { createFirstAdmin } from "../../../src/issuer/directory/first-admin.js";
 import { RevocationMirror } from "../../../src/issuer/revocations/mirror.js";
 import { nodeCipher } from "../../../src/runtime/node/crypto/cipher.js";

@@ -3,8 +3,8 @@
 import { once } from "node:events";
 import { request } from "node:http";
 import { describe, expect, test } from "vitest";
+import { readCredentials } from "../../../src/contract/credentials.js";
 import { authenticate } from "../../../src/issuer/authentication/authenticate.js";
-import { readCredentials } from "../../../src/issuer/authentication/credentials.js";
 import { login } from "../../../src/issuer/tokens/login.js";
 import {
   asAdmin,

@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from "vitest";
+import { readCredentials } from "../../../src/contract/credentials.js";
 import { authenticate } from "../../../src/issuer/authentication/authenticate.js";
-import { readCredentials } from "../../../src/issuer/authentication/credentials.js";
 import { resetPassword } from "../../../src/issuer/directory/password-reset.js";
 import { changeOwnPassword, updateUser } from "../../../src/issuer/directory/users.js";
 import { nodeArgon2id } from "../../../src/runtime/node/crypto/argon2.js";

@@ -103,7 +103,7 @@ export default [
   ),
   ...group(
     "credentials",
-    ["issuer/authentication/credentials"],
+    ["contract/credentials"],
     [["requireApiKeyWithPassword is ignored", "issuer.settings.requireApiKeyWithPassword"]],
   ),
   ...group(

@@ -1,6 +1,6 @@
 // Tells an MCP client where to get a token: protected-resource metadata (RFC 9728), and the challenge that points to it.
 
-import { json, type Reply } from "../../../http/reply.js";
+import { json, type Reply } from "../../../contract/reply.js";
 
 export interface ProtectedResource {
   /** Where `metadata` must be served for a GET, with no credentials. It starts at the root of the host. */

@@ -1,12 +1,12 @@
 // One provider's public keys. Whatever callers send, it downloads them at most once in a cooldown.
 
 import type { JWTVerifyGetKey } from "jose";
+import type { Observer } from "../../../contract/audit.js";
 import type { IdentityProvider } from "../../../settings/identity-providers.js";
 import type { Clock } from "../../../support/clock.js";
 import { explain, TaperError } from "../../../support/errors.js";
 import { Flight } from "../../../support/single-flight.js";
 import { printable } from "../../../support/text.js";
-import type { Observer } from "../../audit.js";
 import { DOWNLOAD_TIMEOUT_MS, downloadKeySet, type Get } from "./download.js";
 import { usableKeys } from "./usable-keys.js";
 

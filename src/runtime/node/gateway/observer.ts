@@ -1,7 +1,7 @@
 // The gateway's request log and metrics.
 
+import { auditLine } from "../../../contract/audit.js";
 import type { GatewaySettings } from "../../../gateway/route.js";
-import { auditLine } from "../../../issuer/audit.js";
 import type { Clock } from "../../../support/clock.js";
 import { reportFault } from "../observing/log.js";
 import { createMetrics } from "../observing/metrics.js";

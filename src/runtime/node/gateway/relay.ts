@@ -4,9 +4,9 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { PassThrough, type Transform } from "node:stream";
 import { createBrotliDecompress, createGunzip } from "node:zlib";
 import type { Dispatcher } from "undici";
+import type { Reply } from "../../../contract/reply.js";
 import type { Exchange, ReplyHead } from "../../../gateway/exchange.js";
 import type { HeaderMap } from "../../../gateway/request.js";
-import type { Reply } from "../../../http/reply.js";
 import { TaperError } from "../../../support/errors.js";
 import { endOfTick } from "../../../support/scheduler.js";
 

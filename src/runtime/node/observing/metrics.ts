@@ -3,7 +3,7 @@
 // counters hash their labels on every call, at a tenth of the cost of a whole token check.
 
 import { type Metric, Registry } from "prom-client";
-import type { AuditEvent } from "../../../issuer/audit.js";
+import type { AuditEvent } from "../../../contract/audit.js";
 import type { RevocationMirror } from "../../../issuer/revocations/mirror.js";
 
 const BUCKET_SECONDS = [0.0001, 0.0005, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, Number.POSITIVE_INFINITY];

@@ -2,10 +2,10 @@
 // target as it was sent.
 
 import type { RequestListener, ServerResponse } from "node:http";
+import type { RequestHead } from "../../../contract/incoming.js";
+import type { Reply } from "../../../contract/reply.js";
 import { answer } from "../../../http/answer.js";
 import { BareCall } from "../../../http/bare-call.js";
-import type { RequestHead } from "../../../http/incoming.js";
-import type { Reply } from "../../../http/reply.js";
 import { type CheckLine, proxyRoutes } from "../../../http/routes/proxy.js";
 import type { Issuer } from "../../../issuer/issuer.js";
 import { endOfTick } from "../../../support/scheduler.js";

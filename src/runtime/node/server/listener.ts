@@ -1,9 +1,9 @@
 // One serving process: its socket, its reloading and its draining.
 
 import { getRequestListener } from "@hono/node-server";
+import { toResponse } from "../../../contract/reply.js";
 import { buildApp } from "../../../http/app.js";
 import { taperErrors } from "../../../http/errors.js";
-import { toResponse } from "../../../http/reply.js";
 import { loadCodec } from "../../../issuer/assemble.js";
 import type { Settings } from "../../../settings/definitions.js";
 import { type Clock, systemClock } from "../../../support/clock.js";

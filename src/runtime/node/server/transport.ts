@@ -1,7 +1,7 @@
 // Reads requests straight from node:http, which spares building Fetch API objects for each.
 
 import type { IncomingMessage } from "node:http";
-import { brokenBody, type RequestHead, type Transport, tooLarge } from "../../../http/incoming.js";
+import { brokenBody, type RequestHead, type Transport, tooLarge } from "../../../contract/incoming.js";
 import { endOfTick } from "../../../support/scheduler.js";
 
 const NO_BODY = Buffer.alloc(0);

@@ -3,7 +3,7 @@
 import { appendFileSync, closeSync, fsyncSync, openSync, rmSync } from "node:fs";
 import { resolve } from "node:path";
 import { type QualifiedName, subjectOf } from "../../../access/names.js";
-import { type AuditEvent, auditLine } from "../../../issuer/audit.js";
+import { type AuditEvent, auditLine } from "../../../contract/audit.js";
 import { resetPassword } from "../../../issuer/directory/password-reset.js";
 import type { Settings } from "../../../settings/definitions.js";
 import { copyStatements, isEmpty } from "../../../store/copy.js";

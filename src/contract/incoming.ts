@@ -3,8 +3,8 @@
 import { concatBytes } from "@noble/hashes/utils.js";
 import type { Context } from "hono";
 import { clientAddress, type Network, parseAddress } from "../access/address.js";
-import type { CredentialHeaders, Origin } from "../issuer/authentication/credentials.js";
 import { invalid, TaperError } from "../support/errors.js";
+import type { CredentialHeaders, Origin } from "./credentials.js";
 import type { PeerOf } from "./peer.js";
 
 export interface RequestHead {

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { asAdmin, basic, bearer, ok, refused } from "../../support/api.js";
-import { ownTaper, sharedTaper } from "../../support/runtimes.js";
+import { asAdmin, basic, bearer, ok, refused } from "../support/api.js";
+import { ownTaper, sharedTaper } from "../support/runtimes.js";
 
 const taper = sharedTaper("Node");
 

@@ -1,10 +1,9 @@
 // Reads what a request presents. No message here quotes it.
 
 import { equalBytes } from "@noble/ciphers/utils.js";
-import type { Address } from "../../access/address.js";
-import { fromBase64, fromLatin1, utf8 } from "../../support/bytes.js";
-import { TaperError } from "../../support/errors.js";
-import { badKey, KEY_PREFIX } from "./key-checker.js";
+import type { Address } from "../access/address.js";
+import { fromBase64, fromLatin1, utf8 } from "../support/bytes.js";
+import { TaperError } from "../support/errors.js";
 
 export interface Origin {
   /** The client's address, when it can be known. */
@@ -34,9 +33,16 @@ export interface Credentials {
   readonly apiKey?: string | undefined;
 }
 
+/** Lets secret scanners recognise a key. */
+export const KEY_PREFIX = "taper_key_";
+
 const UTF8 = new TextDecoder("utf-8", { fatal: true });
 const ARROWHEAD_TOKEN = "IDENTITY-TOKEN//";
 const ARROWHEAD_DECLARED = "SYSTEM//";
+
+export function badKey(message: string): TaperError {
+  return new TaperError("bad_api_key", message);
+}
 
 function malformed(message: string): TaperError {
   return new TaperError("bad_credentials", message);
