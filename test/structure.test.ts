@@ -60,6 +60,12 @@ test("the gateway and the remote guard reach nothing of the issuer, its routes o
   expect(reached.filter((path) => /^(http|issuer|store|token)\//.test(path))).toEqual([]);
 });
 
+test("no file of the client imports itself by way of others", () => {
+  expect(breaking(({ path }) => path.startsWith("client/") && reachedFrom([path]).includes(path))).toEqual(
+    [],
+  );
+});
+
 test("only the Node runtime and the command use Node, and access/ reads no clock", () => {
   expect(
     breaking(

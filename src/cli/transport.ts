@@ -1,6 +1,6 @@
 // How the command line sends a request: through the environment's proxy, and trusting a private CA.
 
-import type { Exchange } from "../client/wire.js";
+import type { RoundTrip } from "../client/round-trip.js";
 import type { Transport } from "../runtime/node/github-identity.js";
 import { dispatcherFor, readCertificates } from "../runtime/node/outbound.js";
 import { type ChosenProxy, proxyFor } from "../runtime/node/proxy-choice.js";
@@ -50,7 +50,7 @@ function sender(caCert?: string): Sender {
 }
 
 /** For the client's calls. With `caCert`, the certificates in that file are the only ones trusted. */
-export function exchange(caCert?: string): Exchange {
+export function exchange(caCert?: string): RoundTrip {
   const send = sender(caCert);
   return async (request, signal) => {
     const { status, headers, body } = await send(request, signal);

@@ -2,6 +2,7 @@
 
 import { issuedAsAsked, isVerdict, isWhoami } from "./answers.js";
 import { assertOneIdentity } from "./options.js";
+import type { PlainResponse } from "./round-trip.js";
 import { Session } from "./session.js";
 import { checkedTimeout, unlessAborted, within } from "./timeouts.js";
 import type {
@@ -13,14 +14,7 @@ import type {
   Verdict,
   Whoami,
 } from "./types.js";
-import {
-  type CredentialHeaders,
-  type PlainResponse,
-  plainRequest,
-  readAnswer,
-  send,
-  TaperClientError,
-} from "./wire.js";
+import { type CredentialHeaders, plainRequest, readAnswer, send, TaperClientError } from "./wire.js";
 
 export type * from "./types.js";
 export { TaperClientError };

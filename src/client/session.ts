@@ -2,18 +2,17 @@
 
 import { issuedAsAsked, noContent } from "./answers.js";
 import { Mutex } from "./mutex.js";
+import type { PlainRequest, PlainResponse } from "./round-trip.js";
 import { ServerClock } from "./server-clock.js";
 import { within } from "./timeouts.js";
 import type { ClientOptions, Expectation, Issued, LoginOptions, SecretSource } from "./types.js";
 import {
   basic,
   type CredentialHeaders,
-  exchangeByFetch,
   headerSafe,
-  type PlainRequest,
-  type PlainResponse,
   plainRequest,
   readAnswer,
+  roundTripByFetch,
   TaperClientError,
 } from "./wire.js";
 
@@ -144,7 +143,7 @@ export class Session {
 
   /** One request to Taper, whose answer also tells its time. */
   async exchange(request: PlainRequest, credentials: CredentialHeaders): Promise<PlainResponse> {
-    const exchange = this.#options.exchange ?? exchangeByFetch(this.#options);
+    const exchange = this.#options.exchange ?? roundTripByFetch(this.#options);
     const response = await within(this.#timeoutMs, new URL(this.#url).origin, (signal) =>
       exchange({ ...request, headers: { ...request.headers, ...credentials } }, signal),
     );

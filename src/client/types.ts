@@ -1,4 +1,4 @@
-import type { Exchange } from "./wire.js";
+import type { RoundTrip } from "./round-trip.js";
 
 export interface AccessRule {
   allow: string[];
@@ -97,5 +97,5 @@ export interface ClientOptions {
   timeoutMs?: number | undefined;
   fetch?: ((request: Request, init: RequestInit) => Promise<Response>) | undefined;
   /** @internal The `taper` command calls Taper with this, since Node is slow to load `Request` and `Response`. */
-  exchange?: Exchange | undefined;
+  exchange?: RoundTrip | undefined;
 }

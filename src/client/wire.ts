@@ -1,6 +1,7 @@
 // Requests and answers as they cross the wire.
 
 import { fitsHeader } from "./answers.js";
+import type { PlainRequest, PlainResponse, RoundTrip } from "./round-trip.js";
 import type { ClientOptions, Expectation } from "./types.js";
 
 /** As in support/errors.ts. It is written again, since the client imports nothing from outside its folder. */
@@ -23,24 +24,6 @@ export class TaperClientError extends Error {
     this.reason = reason;
   }
 }
-
-/** A request to Taper, as plain data. */
-export interface PlainRequest {
-  readonly url: string;
-  readonly method: string;
-  /** With names in lower case. */
-  readonly headers: Readonly<Record<string, string>>;
-  readonly body?: string | undefined;
-}
-
-/** A response whose body has been read. */
-export interface PlainResponse extends Pick<Response, "status" | "ok"> {
-  readonly headers: Pick<Headers, "get">;
-  readonly text: string;
-}
-
-/** Sends one request, and follows no redirect. */
-export type Exchange = (request: PlainRequest, signal: AbortSignal) => Promise<PlainResponse>;
 
 export type CredentialHeaders = Readonly<Record<string, string>>;
 
@@ -81,7 +64,7 @@ export function send(
   return transport(new Request(request.clone(), { headers, redirect: "manual" }), { signal });
 }
 
-export function exchangeByFetch(options: Pick<ClientOptions, "fetch">): Exchange {
+export function roundTripByFetch(options: Pick<ClientOptions, "fetch">): RoundTrip {
   return async ({ url, ...init }, signal) => {
     const response = await send(options, new Request(url, init), {}, signal);
     const { status, ok, headers } = response;

@@ -1,7 +1,7 @@
 // When the server refuses a saved token, the refusal says what to run.
 
 import { parseUserName } from "../../access/names.js";
-import type { Exchange, PlainResponse } from "../../client/wire.js";
+import type { PlainResponse, RoundTrip } from "../../client/round-trip.js";
 import { CAUSE_HEADER } from "../../support/errors.js";
 import type { SavedLogin } from "./logins.js";
 
@@ -29,7 +29,7 @@ function bodyOf({ text }: PlainResponse): Record<string, unknown> {
   }
 }
 
-export function advising(exchange: Exchange, login: SavedLogin): Exchange {
+export function advising(exchange: RoundTrip, login: SavedLogin): RoundTrip {
   return async (request, signal) => {
     const response = await exchange(request, signal);
     if (![401, 403].includes(response.status) || request.headers.authorization !== `Bearer ${login.token}`)
