@@ -1,7 +1,7 @@
 // How the command line sends a request: through the environment's proxy, and trusting a private CA.
 
 import type { RoundTrip } from "../client/round-trip.js";
-import type { Transport } from "../runtime/node/github-identity.js";
+import type { Fetch } from "../runtime/node/github-identity.js";
 import { dispatcherFor, readCertificates } from "../runtime/node/outbound.js";
 import { type ChosenProxy, proxyFor } from "../runtime/node/proxy-choice.js";
 import { directSender, type Sender } from "./direct.js";
@@ -64,7 +64,7 @@ export function exchange(caCert?: string): RoundTrip {
 }
 
 /** The same as a `fetch` that follows no redirect, for libraries that want one. */
-export function transport(): Transport {
+export function transport(): Fetch {
   const send = sender();
   return async (request, init) => {
     const { url, method } = request;

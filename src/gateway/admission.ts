@@ -14,7 +14,7 @@ import type { RemoteAnswer } from "../guard/remote/checker.js";
 import { TaperError } from "../support/errors.js";
 import { quote } from "../support/text.js";
 import { forwardedForm, type GatewayRequest, hasForm } from "./request.js";
-import type { Route } from "./route.js";
+import type { UpstreamRoute } from "./route.js";
 
 /** A request whose token Taper has accepted. */
 export interface AuthenticatedRequest {
@@ -35,17 +35,17 @@ export interface Admission {
   readonly rewrite?: Rewrite | undefined;
 }
 
-function policyOf({ upstream: { ambiguousPaths } }: Route, { policy }: Terms): PathPolicy {
+function policyOf({ upstream: { ambiguousPaths } }: UpstreamRoute, { policy }: Terms): PathPolicy {
   return ambiguousPaths && ambiguousPaths !== policy.ambiguousPaths ? { ...policy, ambiguousPaths } : policy;
 }
 
-export function assertSubject({ upstream }: Route, { principal: { subject } }: RemoteAnswer): void {
+export function assertSubject({ upstream }: UpstreamRoute, { principal: { subject } }: RemoteAnswer): void {
   if (!upstream.admits(subject))
     throw new TaperError("denied", `${quote(subject)} is not among the subjects of ${upstream.name}`);
 }
 
 export function assertUnderCeiling(
-  route: Route,
+  route: UpstreamRoute,
   answer: RemoteAnswer,
   { method, path }: AccessRequest,
 ): void {
@@ -69,7 +69,7 @@ function unambiguous(request: AccessRequest): AccessRequest {
 }
 
 async function admitPlain(
-  route: Route,
+  route: UpstreamRoute,
   { incoming, target, token, answer, check }: AuthenticatedRequest,
 ): Promise<Admission> {
   const request = { method: incoming.method, path: withoutPrivateQuery(target) };
@@ -90,7 +90,7 @@ async function admitPlain(
 }
 
 async function admitByProtocol(
-  route: Route,
+  route: UpstreamRoute,
   protocol: Protocol,
   authenticated: AuthenticatedRequest,
 ): Promise<Admission> {
@@ -113,7 +113,7 @@ async function admitByProtocol(
   return { requests, body, rewrite };
 }
 
-export function admit(route: Route, authenticated: AuthenticatedRequest): Promise<Admission> {
+export function admit(route: UpstreamRoute, authenticated: AuthenticatedRequest): Promise<Admission> {
   assertSubject(route, authenticated.answer);
   return route.protocol
     ? admitByProtocol(route, route.protocol, authenticated)

@@ -12,11 +12,11 @@ import { assertNoByteRange, dropByteRange } from "./ranges.js";
 import { type TimedAnswer, timed } from "./rechecks.js";
 import { encodingOf, type ReplyUrls, returnedHeaders } from "./reply.js";
 import type { HeaderMap } from "./request.js";
-import type { GatewaySettings, Route } from "./route.js";
+import type { GatewaySettings, UpstreamRoute } from "./route.js";
 import type { Upstream } from "./upstreams.js";
 
 export interface AdmittedRequest extends Admission {
-  readonly route: Route;
+  readonly route: UpstreamRoute;
   readonly headers: Record<string, string>;
   readonly urls: ReplyUrls;
   readonly answer: RemoteAnswer;

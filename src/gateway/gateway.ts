@@ -23,7 +23,7 @@ import {
   type GatewayRequest,
   withPlainPunctuation,
 } from "./request.js";
-import { type GatewaySettings, type Route, routeOf } from "./route.js";
+import { type GatewaySettings, routeOf, type UpstreamRoute } from "./route.js";
 import { findToken } from "./token.js";
 import type { Upstream } from "./upstreams.js";
 
@@ -57,7 +57,7 @@ export class Gateway {
   readonly #settings: GatewaySettings;
   readonly #checkScraper: RemoteChecker;
   readonly #recheck: Recheck;
-  #routes = new Map<string, Route>();
+  #routes = new Map<string, UpstreamRoute>();
 
   constructor(settings: GatewaySettings) {
     this.#settings = settings;
@@ -83,7 +83,7 @@ export class Gateway {
     });
   }
 
-  #route(name: string): Route {
+  #route(name: string): UpstreamRoute {
     const route = this.#routes.get(name);
     if (!route) throw noSuchUpstream(name);
     return route;
@@ -126,7 +126,7 @@ export class Gateway {
   }
 
   async #admit(
-    route: Route,
+    route: UpstreamRoute,
     incoming: GatewayRequest,
     own: OwnOrigin | undefined,
   ): Promise<Exchange | Reply> {
@@ -145,7 +145,7 @@ export class Gateway {
       const givenQuery = below.slice(path.length + 1);
       const { token, credentials, followsRedirects } = findToken(incoming, givenQuery, route.keyHeaders);
       const [origin, visit] = [originOf(incoming, trustedProxies), visitOf(incoming)];
-      const check = (at: Route, request?: AccessRequest): Promise<RemoteAnswer> => {
+      const check = (at: UpstreamRoute, request?: AccessRequest): Promise<RemoteAnswer> => {
         const checking = at.check(credentials, origin, request, visit);
         // Other requests may be waiting for this check, so it must finish even if this client goes away.
         incoming.keepAlive(checking);
@@ -195,7 +195,7 @@ export class Gateway {
 
   #report(
     error: TaperError,
-    { prefix }: Route,
+    { prefix }: UpstreamRoute,
     about: { method: string; path: string; answer: RemoteAnswer | undefined },
   ): void {
     const { observer } = this.#settings;

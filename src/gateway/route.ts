@@ -31,7 +31,7 @@ export interface GatewaySettings {
   readonly observer: Pick<Observer, "audit" | "fault" | "request" | "metrics">;
 }
 
-export interface Route {
+export interface UpstreamRoute {
   readonly upstream: Upstream;
   /** `/upstreams/<org>/<name>`, under which it is served and judged. */
   readonly prefix: string;
@@ -50,7 +50,7 @@ export function originAt(publicUrl: string, port: number): string {
 }
 
 /** `cacheBytes` is its share of the memory for Taper's answers, which hold for one audience each. */
-export function routeOf(upstream: Upstream, settings: GatewaySettings, cacheBytes: number): Route {
+export function routeOf(upstream: Upstream, settings: GatewaySettings, cacheBytes: number): UpstreamRoute {
   const { name, secret, protocol, port, requireAudience, variables } = upstream;
   const { taper, publicUrl, sessionSecret, clock, observer } = settings;
   const prefix = `/upstreams/${name}`;

@@ -5,7 +5,7 @@ import { type QualifiedName, splitSubject, subjectOf } from "../access/names.js"
 import { empty, json } from "../contract/reply.js";
 import type { Caller } from "../issuer/authentication/caller.js";
 import { assertAllowed, assertNothingDenied } from "../issuer/authorization/authorize.js";
-import { getRecord, type Kind } from "../issuer/directory/records.js";
+import { getRecord, type RecordSource } from "../issuer/directory/records.js";
 import type { Issuer } from "../issuer/issuer.js";
 import { sizeOf } from "../support/cache.js";
 import { paced } from "../support/scheduler.js";
@@ -33,7 +33,7 @@ const namesQuery = fields({
 interface Definition<Item> {
   /** Such as `/users`. */
   readonly base: string;
-  readonly kind: Kind<Item>;
+  readonly kind: RecordSource<Item>;
   readonly answer: z.ZodType;
   present(item: Item, issuer: Issuer): object;
   /** The path that a rule must allow, where the collection is not one that rules know. */

@@ -17,7 +17,7 @@ import { endLike } from "../run/ending.js";
 import { inheritedEnvironment } from "../run/environment.js";
 import { gitVariables } from "../run/git-config.js";
 import { JobTokens } from "../run/job-tokens.js";
-import { type Parent, Renewal } from "../run/renewal.js";
+import { type Parent, Renewer } from "../run/renewal.js";
 import { Witness } from "../run/signals.js";
 import {
   audiencesOf,
@@ -70,7 +70,7 @@ async function run(command: string[], options: RunOptions): Promise<void> {
   const parent = await connect(options);
   const tokens = new JobTokens(parent, (token) => anonymous(options, { token }));
   const asked = narrowingOf({ ...options, audience: audiencesOf(options, gateway) });
-  const renewal = options.renew ? new Renewal(tokens, asked, describeParent(options)) : undefined;
+  const renewal = options.renew ? new Renewer(tokens, asked, describeParent(options)) : undefined;
   const witness = new Witness();
   let folder: string | undefined;
   const inPrivateFolder = (name: string): string => {

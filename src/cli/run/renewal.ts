@@ -33,7 +33,7 @@ export interface Parent {
   readonly isWorkload: boolean;
 }
 
-export class Renewal {
+export class Renewer {
   readonly #tokens: JobTokens;
   readonly #narrowing: Narrowing;
   readonly #parent: Parent;

@@ -14,7 +14,7 @@ import { type Issuer, nowOf, requireStore } from "../issuer.js";
 import { assertWithinOwnAddresses } from "./addresses.js";
 import { digestOf } from "./digest.js";
 import { assertWithinOwnRights } from "./giving.js";
-import { changedMeanwhile, commit, getRecord, type Kind, notFound } from "./records.js";
+import { changedMeanwhile, commit, getRecord, notFound, type RecordSource } from "./records.js";
 
 const PURPOSE = "an API key";
 
@@ -25,7 +25,7 @@ interface ApiKeyRequest extends Pick<Narrowing, keyof Restrictions | "expiresIn"
   readonly accessRule?: Rule | null | undefined;
 }
 
-export const API_KEYS: Kind<ApiKey> = { noun: "API key", directoryOf: apiKeysOf };
+export const API_KEYS: RecordSource<ApiKey> = { noun: "API key", directoryOf: apiKeysOf };
 
 function apiKeysOf(issuer: Issuer): ApiKeyTable {
   return requireStore(issuer, PURPOSE).apiKeys;

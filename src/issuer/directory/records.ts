@@ -12,25 +12,29 @@ import { chargeBulkRevocation } from "../tokens/revoke.js";
 /** A change that loses a race with another is tried again. So up to this many changes that are sent at once all succeed. */
 const ATTEMPTS = 16;
 
-export interface Kind<Item> {
+export interface RecordSource<Item> {
   readonly noun: string;
   directoryOf(issuer: Issuer): Directory<Item>;
 }
 
-export function notFound({ noun }: Kind<unknown>, name: QualifiedName): TaperError {
+export function notFound({ noun }: RecordSource<unknown>, name: QualifiedName): TaperError {
   return new TaperError("not_found", `there is no ${noun} ${subjectOf(name)}`);
 }
 
 /** For a change that lost a race with another. */
 export function changedMeanwhile(
-  { noun }: Kind<unknown>,
+  { noun }: RecordSource<unknown>,
   name: QualifiedName,
   how: "created" | "changed" | "deleted",
 ): TaperError {
   return new TaperError("stale_version", `the ${noun} ${subjectOf(name)} was ${how} meanwhile`);
 }
 
-export async function getRecord<Item>(issuer: Issuer, kind: Kind<Item>, name: QualifiedName): Promise<Item> {
+export async function getRecord<Item>(
+  issuer: Issuer,
+  kind: RecordSource<Item>,
+  name: QualifiedName,
+): Promise<Item> {
   const item = await kind.directoryOf(issuer).find(name);
   if (!item) throw notFound(kind, name);
   return item;

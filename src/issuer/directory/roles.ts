@@ -10,13 +10,13 @@ import { type Issuer, requireStore } from "../issuer.js";
 import { mayGiveTo } from "./addresses.js";
 import { digestOf } from "./digest.js";
 import { assertStaysInside, assertWithinOwnRights, onlyTakesAway } from "./giving.js";
-import { commit, getRecord, type Kind, withRetries } from "./records.js";
+import { commit, getRecord, type RecordSource, withRetries } from "./records.js";
 import { MemberCheck } from "./role-members.js";
 
 const CHANGING_ROLES = "changing a role";
 const AUDIT_LINES_PER_SLICE = 1000;
 
-export const ROLES: Kind<Role> = { noun: "role", directoryOf: (issuer) => issuer.roles };
+export const ROLES: RecordSource<Role> = { noun: "role", directoryOf: (issuer) => issuer.roles };
 
 interface RoleRequest {
   readonly accessRule: Rule;

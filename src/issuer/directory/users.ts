@@ -13,10 +13,10 @@ import { type Issuer, requireStore } from "../issuer.js";
 import { addressesAfter, givingOutsideRefusal, mayGiveTo } from "./addresses.js";
 import { assertMayChange } from "./giving.js";
 import { assertMayDeletePerson, assertSamePerson, refusePasswordFor } from "./people.js";
-import { commit, type Kind, notFound, withRetries } from "./records.js";
+import { commit, notFound, type RecordSource, withRetries } from "./records.js";
 import { CHANGING_USERS, checkChange, gainsAnything, rightsAfter, type UserChange } from "./user-change.js";
 
-export const USERS: Kind<UserRecord> = { noun: "user", directoryOf: (issuer) => issuer.users };
+export const USERS: RecordSource<UserRecord> = { noun: "user", directoryOf: (issuer) => issuer.users };
 
 function hashFor({ argon2id, settings }: Issuer, { grant }: Caller, password: string): Promise<string> {
   assertLongEnough(password, settings.minPasswordLength, "password");

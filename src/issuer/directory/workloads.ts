@@ -15,11 +15,14 @@ import { storeForChange, storeForRecords } from "../authorization/quotas.js";
 import { type Issuer, nowOf, requireStore } from "../issuer.js";
 import { assertWithinOwnAddresses } from "./addresses.js";
 import { assertWithinOwnRights } from "./giving.js";
-import { changedMeanwhile, commit, type Kind, notFound } from "./records.js";
+import { changedMeanwhile, commit, notFound, type RecordSource } from "./records.js";
 
 const PURPOSE = "changing a workload";
 
-export const WORKLOADS: Kind<Workload> = { noun: "workload", directoryOf: (issuer) => issuer.workloads };
+export const WORKLOADS: RecordSource<Workload> = {
+  noun: "workload",
+  directoryOf: (issuer) => issuer.workloads,
+};
 
 /** Replacing ends the old workload and its tokens, so `write` alone, which cannot end a key, is not enough. */
 function assertMayReplace(caller: Caller, name: QualifiedName): void {

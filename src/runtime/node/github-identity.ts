@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { invalid } from "../../support/errors.js";
 
-export type Transport = (request: Request, init: RequestInit) => Promise<Response>;
+export type Fetch = (request: Request, init: RequestInit) => Promise<Response>;
 
 const TIMEOUT_MS = 20_000;
 // GitHub's own toolkit retries these statuses this often, doubling its pause each time: about ten seconds in all.
@@ -12,7 +12,7 @@ const RETRIED_STATUSES = [502, 503, 504];
 const MOST_RETRIES = 10;
 const FIRST_PAUSE_MS = 10;
 
-async function fetchToken(request: Request, transport: Transport): Promise<string> {
+async function fetchToken(request: Request, transport: Fetch): Promise<string> {
   for (let retries = 0; ; retries++) {
     const response = await transport(request.clone(), { signal: AbortSignal.timeout(TIMEOUT_MS) });
     const { value } = Object(await response.json().catch(() => undefined));
@@ -27,7 +27,7 @@ export async function askGitHub(
   url: string,
   bearer: string,
   audience: string,
-  transport: Transport,
+  transport: Fetch,
 ): Promise<string> {
   // Checked here because the errors of URL and Request would quote these values, which are secret.
   if (!URL.canParse(url) || !/^[!-~]+$/.test(bearer))

@@ -6,7 +6,7 @@ import { basename } from "node:path";
 import { parseUserName } from "../../access/names.js";
 import { invalid, withErrorPrefix } from "../../support/errors.js";
 import { decodeText, quote } from "../../support/text.js";
-import { askGitHub, type Transport } from "./github-identity.js";
+import { askGitHub, type Fetch } from "./github-identity.js";
 
 export type Variables = Readonly<Record<string, string | undefined>>;
 type Source = () => string | Promise<string>;
@@ -49,7 +49,7 @@ export function handedToken(env: Variables = process.env): string | (() => strin
   return () => readTokenFile("TAPER_TOKEN_FILE", file);
 }
 
-function identitySource(env: Variables, serverUrl: string, transport: Transport): Source {
+function identitySource(env: Variables, serverUrl: string, transport: Fetch): Source {
   const token = variable(env, "TAPER_IDENTITY_TOKEN");
   if (token !== undefined) return () => token;
   const file = variable(env, "TAPER_IDENTITY_TOKEN_FILE");
@@ -68,7 +68,7 @@ function identitySource(env: Variables, serverUrl: string, transport: Transport)
 /** A token wins over a workload, so that a job that was handed one never acts with more. */
 export function jobCredentials(
   serverUrl: string,
-  transport: Transport = fetch,
+  transport: Fetch = fetch,
   env: Variables = process.env,
 ): JobCredentials | undefined {
   const token = handedToken(env);

@@ -2,7 +2,7 @@
 // on working. But one that asks for a protection must not be dropped in silence.
 
 /** What the parameters that Taper honours have settled about the connection. */
-export interface Transport {
+export interface ConnectionSecurity {
   readonly isSocket: boolean;
   readonly mayUseTls: boolean;
   readonly mayBePlain: boolean;
@@ -10,7 +10,7 @@ export interface Transport {
   readonly isVerified: boolean;
 }
 
-type IsLost = (value: string, transport: Transport) => boolean;
+type IsLost = (value: string, security: ConnectionSecurity) => boolean;
 
 const never: IsLost = () => false;
 const withTls: IsLost = (_, { mayUseTls }) => mayUseTls;
@@ -35,14 +35,14 @@ const UNSUPPORTED: Readonly<Record<string, IsLost>> = {
 const ASKS_FOR_NOTHING = /^(|0|false|no|off|disabled?|allow|prefer(red)?|accept_invalid_certs)$/i;
 
 /** For a name that psql does not know either: a misspelling such as `sslMode`, or another driver's. */
-function isLostUnderOtherName(name: string, value: string, transport: Transport): boolean {
+function isLostUnderOtherName(name: string, value: string, security: ConnectionSecurity): boolean {
   const letters = name.toLowerCase().replace(/[^a-z]/g, "");
   if (ASKS_FOR_NOTHING.test(value)) return false;
   // A service file can hold any parameter.
   if (/^(service|channelbinding|requireauth)$/.test(letters)) return true;
-  if (transport.isSocket || !/ssl|tls/.test(letters)) return false;
+  if (security.isSocket || !/ssl|tls/.test(letters)) return false;
   // Verifying gives all that a mode can ask for, but not a chosen authority, a revocation list or a minimum version.
-  return !transport.isVerified || /root|sslca|crl|min/.test(letters);
+  return !security.isVerified || /root|sslca|crl|min/.test(letters);
 }
 
 /**
@@ -52,13 +52,13 @@ function isLostUnderOtherName(name: string, value: string, transport: Transport)
 export function lostProtection(
   ignored: URLSearchParams,
   setting: (name: string) => string | undefined,
-  transport: Transport,
+  security: ConnectionSecurity,
 ): string | undefined {
   for (const [name, isLost] of Object.entries(UNSUPPORTED)) {
     const value = setting(name);
-    if (value !== undefined && isLost(value, transport)) return name;
+    if (value !== undefined && isLost(value, security)) return name;
   }
   return [...ignored].find(
-    ([name, value]) => !Object.hasOwn(UNSUPPORTED, name) && isLostUnderOtherName(name, value, transport),
+    ([name, value]) => !Object.hasOwn(UNSUPPORTED, name) && isLostUnderOtherName(name, value, security),
   )?.[0];
 }

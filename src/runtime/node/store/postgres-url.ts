@@ -9,7 +9,7 @@ import type { ConnectionOptions } from "node:tls";
 import pg from "pg";
 import { invalid, withErrorPrefix } from "../../../support/errors.js";
 import { quote } from "../../../support/text.js";
-import { lostProtection, type Transport } from "./postgres-protections.js";
+import { type ConnectionSecurity, lostProtection } from "./postgres-protections.js";
 
 /** `no-verify` is pg's own name for what psql calls `require`. */
 const MODES = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full", "no-verify"];
@@ -36,7 +36,7 @@ function settingOf(query: URLSearchParams, env: NodeJS.ProcessEnv, name: string)
   return query.getAll(name).at(-1) || env[`PG${name.replaceAll("_", "").toUpperCase()}`] || undefined;
 }
 
-function transportOf(host: string, ways: readonly Tls[]): Transport {
+function transportOf(host: string, ways: readonly Tls[]): ConnectionSecurity {
   return {
     isSocket: host.startsWith("/"),
     mayUseTls: ways.some(Boolean),
