@@ -18,6 +18,7 @@ const LAYERS = [
   "gateway",
   "runtime",
   "client",
+  "tools",
   "cli",
 ];
 

@@ -2,11 +2,11 @@ import type { Command } from "commander";
 import { notice } from "../../runtime/node/observing/log.js";
 import { invalid } from "../../support/errors.js";
 import { quote } from "../../support/text.js";
-import { type Call, Calls } from "../audit/calls.js";
-import { Families, type Member } from "../audit/families.js";
-import { readLog } from "../audit/read.js";
+import { type Call, Calls } from "../../tools/audit/calls.js";
+import { Families, type Member } from "../../tools/audit/families.js";
 import { filled } from "../options.js";
 import { printLines } from "../output.js";
+import { readLog } from "../read-log.js";
 
 interface TreeOptions {
   readonly from?: string;

@@ -13,11 +13,12 @@ import type { Flags } from "../../runtime/node/settings/configuration.js";
 import type { WrittenDocument } from "../../settings/document.js";
 import { invalid, withErrorPrefix } from "../../support/errors.js";
 import { fields } from "../../support/schema.js";
+import { type JobChoice, jobCalls } from "../../tools/learn/job-calls.js";
+import { learn } from "../../tools/learn/learn.js";
 import { readWritten } from "../input.js";
-import { type JobChoice, jobCalls } from "../learn/job-calls.js";
-import { learn } from "../learn/learn.js";
 import { filled, wholeNumber, withOutput } from "../options.js";
 import { type Lines, type OutputOptions, show, showing } from "../output.js";
+import { readLog } from "../read-log.js";
 import { PATH_SETTINGS, policyOf, withSettings } from "../setting-flags.js";
 
 const EXIT_CODES = { within: 0, beyond: 1, undecided: 2 };
@@ -112,7 +113,9 @@ async function learnRule(
   if (maxEntries < 1 || maxEntries > MAX_ENTRIES)
     throw invalid(`--max-entries must be from 1 to ${MAX_ENTRIES}`);
   const { extraMethods } = policyOf(options);
-  const { allow, notes } = learn(await jobCalls(file, options), { maxEntries, generalize, extraMethods });
+  const { calls, warnings } = await jobCalls((onLine) => readLog(file, onLine), options);
+  for (const warning of warnings) notice(warning);
+  const { allow, notes } = learn(calls, { maxEntries, generalize, extraMethods });
   for (const note of notes) notice(note);
   return { accessRule: { allow, deny: [] } };
 }

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { decide } from "../../src/access/rules/decide.js";
 import { parseEntries } from "../../src/access/rules/entry.js";
-import { learn } from "../../src/cli/learn/learn.js";
+import { learn } from "../../src/tools/learn/learn.js";
 
 const callOf = (text) => {
   const [method, path, sla] = text.split(" ");

@@ -1,10 +1,9 @@
 // Finds the calls of one job, and of its descendants, in a log.
 
-import { notice } from "../../runtime/node/observing/log.js";
 import { invalid } from "../../support/errors.js";
 import { type Call, Calls } from "../audit/calls.js";
 import { Families, type Member } from "../audit/families.js";
-import { readLog } from "../audit/read.js";
+import type { AuditLine } from "../audit/lines.js";
 
 export interface JobChoice {
   readonly label?: string;
@@ -21,7 +20,7 @@ function withLabel(members: readonly Member[], label: string): Member[] {
 }
 
 /** A token that made no call is missing from a gateway's log, and so is the link from its children to the job. */
-function warnOfMissingLinks(all: readonly Member[], job: readonly Member[], name: string): void {
+function missingLinks(all: readonly Member[], job: readonly Member[], name: string): string[] {
   const known = new Set(job.flatMap(({ id, parentId }) => [id, parentId]));
   const subjects = new Set(job.map(({ subject }) => subject));
   const unplaced = all.filter(
@@ -32,16 +31,24 @@ function warnOfMissingLinks(all: readonly Member[], job: readonly Member[], name
       !known.has(parentId) &&
       subjects.has(subject),
   );
-  if (unplaced.length === 0) return;
-  notice(
+  if (unplaced.length === 0) return [];
+  return [
     `${name} does not say whether ${unplaced.length} of the same subject's tokens descend from the job, so their calls are left out; join Taper's audit log to it`,
-  );
+  ];
+}
+
+/** Hands over each line of a log, and then gives the log's name. */
+export type LogReader = (onLine: (line: AuditLine) => void) => Promise<string>;
+
+export interface JobCalls {
+  readonly calls: readonly Call[];
+  readonly warnings: readonly string[];
 }
 
 /** With no label and no id, every call in the log. */
-export async function jobCalls(file: string | undefined, { label, from }: JobChoice): Promise<Call[]> {
+export async function jobCalls(read: LogReader, { label, from }: JobChoice): Promise<JobCalls> {
   const [calls, families] = [new Calls(), new Families()];
-  const name = await readLog(file, (line) => {
+  const name = await read((line) => {
     calls.add(line);
     families.add(line);
     families.addCaller(line);
@@ -50,14 +57,13 @@ export async function jobCalls(file: string | undefined, { label, from }: JobCho
     throw invalid(
       `${name} has no allowed requests; the gateway logs them, and guards and proxy checks do when asked`,
     );
-  if (label === undefined && from === undefined) return calls.all();
+  if (label === undefined && from === undefined) return { calls: calls.all(), warnings: [] };
 
   const all = [...families.members(Date.now())];
   const labelled = label === undefined ? all : withLabel(all, label.trim());
   const family = new Set(Array.from(families.members(Date.now(), from?.trim()), ({ id }) => id));
   const job = labelled.filter(({ id }) => family.has(id));
-  warnOfMissingLinks(all, job, name);
   const found = job.flatMap(({ id }) => calls.of(id));
   if (found.length === 0) throw invalid(`${name} has no allowed request of that job or its descendants`);
-  return found;
+  return { calls: found, warnings: missingLinks(all, job, name) };
 }

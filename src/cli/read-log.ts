@@ -1,9 +1,10 @@
 // Reads the log that a command was given, and tells the user what was wrong with it.
 
-import { notice } from "../../runtime/node/observing/log.js";
-import { invalid, withErrorPrefixAsync } from "../../support/errors.js";
-import { nameOfFile } from "../input.js";
-import { type AuditLine, readAuditLog } from "./lines.js";
+import { createReadStream } from "node:fs";
+import { notice } from "../runtime/node/observing/log.js";
+import { invalid, withErrorPrefixAsync } from "../support/errors.js";
+import { type AuditLine, readAuditLog } from "../tools/audit/lines.js";
+import { nameOfFile } from "./input.js";
 
 /** With no file, reads standard input. Gives the log's name, for messages. */
 export async function readLog(file: string | undefined, onLine: (line: AuditLine) => void): Promise<string> {
@@ -12,7 +13,7 @@ export async function readLog(file: string | undefined, onLine: (line: AuditLine
   const name = nameOfFile(path);
   const { read, broken, firstBroken, firstGarbled } = await withErrorPrefixAsync(
     name,
-    readAuditLog(path, onLine),
+    readAuditLog(path === "-" ? process.stdin : createReadStream(path), onLine),
   );
   if (read === 0)
     throw invalid(

@@ -1,6 +1,5 @@
 // Reads an audit log of any size, a line at a time.
 
-import { createReadStream } from "node:fs";
 import * as z from "zod";
 import { NEVER } from "../../access/time.js";
 import { utf16Encoding } from "../../support/text.js";
@@ -70,11 +69,14 @@ export interface LineCounts {
   firstGarbled?: number;
 }
 
-/** Passes over plain text, such as the greeting, and what a collector puts in front of a line. "-" is standard input. */
-export async function readAuditLog(path: string, onLine: (line: AuditLine) => void): Promise<LineCounts> {
+/** Passes over plain text, such as the greeting, and what a collector puts in front of a line. */
+export async function readAuditLog(
+  input: AsyncIterable<Uint8Array>,
+  onLine: (line: AuditLine) => void,
+): Promise<LineCounts> {
   const counts: LineCounts = { read: 0, broken: 0 };
   let number = 0;
-  for await (const lines of linesOf(path === "-" ? process.stdin : createReadStream(path))) {
+  for await (const lines of linesOf(input)) {
     for (const written of lines) {
       number++;
       if (!written.includes("{") && !written.includes("}")) continue;
