@@ -6,14 +6,14 @@ import type { Reply } from "../contract/reply.js";
 import { requestEvents } from "../contract/request-log.js";
 import { type BodyFilter, NO_BYTES } from "../guard/protocols/protocol.js";
 import type { RemoteAnswer } from "../guard/remote/checker.js";
-import { asTaperError, TaperError } from "../support/errors.js";
+import { TaperError } from "../support/errors.js";
 import type { Admission } from "./admission.js";
 import { assertNoByteRange, dropByteRange } from "./ranges.js";
-import { type TimedAnswer, timed } from "./rechecks.js";
 import { encodingOf, type ReplyUrls, returnedHeaders } from "./reply.js";
 import type { HeaderMap } from "./request.js";
 import type { GatewaySettings, UpstreamRoute } from "./route.js";
 import type { Upstream } from "./upstreams.js";
+import type { Watch } from "./watch.js";
 
 export interface AdmittedRequest extends Admission {
   readonly route: UpstreamRoute;
@@ -21,8 +21,7 @@ export interface AdmittedRequest extends Admission {
   readonly urls: ReplyUrls;
   readonly answer: RemoteAnswer;
   readonly startedAtMs: number;
-  /** Rejects if the request would now be refused. It spends no use. */
-  recheck(): Promise<TimedAnswer>;
+  readonly watch: Watch;
   /** Reports the error, and gives the reply for it. */
   refuse(error: TaperError): Reply;
 }
@@ -35,8 +34,6 @@ export interface ReplyHead {
 }
 
 const UNCHANGED: BodyFilter = { push: (chunk) => chunk, end: () => NO_BYTES };
-/** A slow answer may have expired by the time it arrives. Without this, Taper would then be asked with no pause. */
-const SHORTEST_WAIT_MS = 10;
 
 function chained(first: BodyFilter, second: BodyFilter): BodyFilter {
   return {
@@ -55,9 +52,7 @@ export class Exchange {
   readonly body: Uint8Array | undefined;
   readonly #admitted: AdmittedRequest;
   readonly #settings: GatewaySettings;
-  #timer: ReturnType<typeof setTimeout> | undefined;
   #isLogged = false;
-  #isOver = false;
 
   constructor(admitted: AdmittedRequest, settings: GatewaySettings) {
     this.upstream = admitted.route.upstream;
@@ -73,17 +68,9 @@ export class Exchange {
     this.#settings = settings;
   }
 
-  /** Until `end`, asks again each time that Taper's answer runs out. Anything but a yes calls `cut`. */
+  /** Calls `cut` if the request's token stops allowing it before `end`. */
   watch(cut: (error: TaperError) => void): void {
-    const { clock } = this.#settings;
-    const wait = ({ untilMs }: TimedAnswer): void => {
-      if (this.#isOver) return;
-      this.#timer = setTimeout(ask, Math.max(SHORTEST_WAIT_MS, Math.ceil(untilMs - clock.elapsed())));
-    };
-    const ask = (): void => {
-      this.#admitted.recheck().then(wait, (error: unknown) => this.#isOver || cut(asTaperError(error)));
-    };
-    wait(timed(this.#admitted.answer, this.#admitted.startedAtMs));
+    this.#admitted.watch.onCut(cut);
   }
 
   /** Takes the head of the upstream's reply. It throws for one that must not be delivered. */
@@ -129,8 +116,7 @@ export class Exchange {
 
   /** A request whose caller left before the reply is logged with no status. */
   end(status?: number): void {
-    this.#isOver = true;
-    clearTimeout(this.#timer);
+    this.#admitted.watch.stop();
     this.#log(status);
   }
 

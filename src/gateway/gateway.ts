@@ -26,6 +26,7 @@ import {
 import { type GatewaySettings, routeOf, type UpstreamRoute } from "./route.js";
 import { findToken } from "./token.js";
 import type { Upstream } from "./upstreams.js";
+import { Watch } from "./watch.js";
 
 /** Where one upstream is served with no prefix, for clients that take none. */
 export interface OwnOrigin {
@@ -135,6 +136,7 @@ export class Gateway {
     const below = own ? incoming.target : incoming.target.slice(route.prefix.length);
     const path = withoutQuery(below);
     let answer: RemoteAnswer | undefined;
+    let watch: Watch | undefined;
     const refuse = (error: TaperError): Reply => {
       this.#report(error, route, { method: incoming.method, path, answer });
       return route.resource ? challenged(refusalReply(error), route.resource) : refusalReply(error);
@@ -152,6 +154,17 @@ export class Gateway {
         return checking;
       };
       answer = await check(route);
+      let admitted: readonly AccessRequest[] = [];
+      const recheck = async (): Promise<TimedAnswer> => {
+        const current = this.#route(route.upstream.name);
+        const key = `${route.prefix} ${origin.address?.text} ${token} ${credentials.apiKey}`;
+        const fresh = await this.#recheck(key, () => check(current));
+        assertSubject(current, fresh.answer);
+        if (current !== route)
+          for (const request of admitted) assertUnderCeiling(current, fresh.answer, request);
+        return fresh;
+      };
+      watch = new Watch({ answer, askedAtMs: startedAtMs, recheck }, clock);
 
       if (withPlainPunctuation(path).includes(token))
         throw invalid("the token is in the path, and must not reach the upstream");
@@ -166,15 +179,7 @@ export class Gateway {
         check: (request) => check(route, request),
       });
 
-      const recheck = async (): Promise<TimedAnswer> => {
-        const current = this.#route(route.upstream.name);
-        const key = `${route.prefix} ${origin.address?.text} ${token} ${credentials.apiKey}`;
-        const fresh = await this.#recheck(key, () => check(current));
-        assertSubject(current, fresh.answer);
-        if (current !== route)
-          for (const request of requests) assertUnderCeiling(current, fresh.answer, request);
-        return fresh;
-      };
+      admitted = requests;
       const urls = {
         upstream: route.upstream.url,
         asked: upstreamPath(route.upstream, path) + query,
@@ -183,10 +188,11 @@ export class Gateway {
         mayLeave: !followsRedirects,
       };
       return new Exchange(
-        { requests, body, rewrite, route, headers, urls, answer, startedAtMs, recheck, refuse },
+        { requests, body, rewrite, route, headers, urls, answer, startedAtMs, watch, refuse },
         this.#settings,
       );
     } catch (thrown) {
+      watch?.stop();
       const refusal = refuse(asTaperError(thrown));
       observer.request?.(route.prefix, refusal.status, clock.elapsed() - startedAtMs);
       return refusal;
