@@ -1,26 +1,84 @@
+// Every line that the audit log can hold. Writers and readers import these types, so neither can forget an event.
+// Programs read the log: a field or a value may be added, but never renamed or reinterpreted.
+
 import { type Cause, explain, type Involved } from "../support/errors.js";
 import { rememberingLast } from "../support/memo.js";
 import { printable } from "../support/text.js";
 
-/** Ids and names only: no field ever holds a token, key or password. */
-export interface AuditEvent extends Involved {
-  readonly event: "issued" | "refused" | "revoked" | "changed" | "allowed";
-  /** The kind of token issued, the cause of a refusal, or what was revoked or changed. */
-  readonly what: Cause | (string & {});
+/** Who acted, and from where. */
+export interface Actor extends Involved {
   readonly address?: string | undefined;
-  /** The user, key, pair or token acted on. */
-  readonly target?: string | undefined;
+}
+
+/** Its `Actor` fields describe the new token. */
+export interface IssuedEvent extends Actor {
+  readonly event: "issued";
+  readonly what: "access" | "api" | "refresh" | "signed" | "service";
+  readonly subject: string;
+  readonly tokenId: string;
+  readonly expiresAt: number;
   readonly keyId?: string | undefined;
   readonly pairId?: string | undefined;
-  readonly expiresAt?: number | undefined;
+  /** A service token's consumer. */
+  readonly target?: string;
+}
+
+export interface RefusedEvent extends Actor {
+  readonly event: "refused";
+  readonly what: Cause;
+  readonly detail: string;
+  /** The issuer names its route, and the gateway the request. */
   readonly route?: string | undefined;
-  readonly detail?: string | undefined;
-  /** A service's request as rules saw it, and the status of its reply. */
-  readonly method?: string | undefined;
-  readonly path?: string | undefined;
+  readonly method?: string;
+  readonly path?: string;
+}
+
+/** A service's request as rules saw it, and the status of its reply. */
+export interface AllowedEvent extends Involved {
+  readonly event: "allowed";
+  readonly what: "request";
+  readonly method: string;
+  readonly path: string;
   readonly sla?: string | undefined;
   readonly status?: number | undefined;
 }
+
+interface Action extends Actor {
+  /** The record, pair or token acted on. */
+  readonly target?: string | undefined;
+  readonly keyId?: string | undefined;
+  readonly detail?: string | undefined;
+}
+
+export interface RevokedEvent extends Action {
+  readonly event: "revoked";
+  readonly what:
+    | "token"
+    | "token_by_id"
+    | "pair"
+    | "service"
+    | "api_key"
+    | "user"
+    | "organization"
+    | "everything";
+}
+
+export interface ChangedEvent extends Action {
+  readonly event: "changed";
+  readonly what:
+    | `user_${"created" | "updated" | "deleted"}`
+    | `role_${"created" | "replaced" | "deleted"}`
+    | `api_key_${"created" | "updated" | "rotated"}`
+    | `workload_${"created" | "replaced" | "deleted"}`
+    | `provider_key_${"added" | "removed"}`
+    | "password_reset"
+    | "purge"
+    | "keys_in_use"
+    | "store_restored";
+}
+
+/** Ids and names only: no field ever holds a token, key or password. */
+export type AuditEvent = IssuedEvent | RefusedEvent | AllowedEvent | RevokedEvent | ChangedEvent;
 
 /** Where the runtime takes note of what happens. */
 export interface Observer {

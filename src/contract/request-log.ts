@@ -7,7 +7,7 @@ import { pathOf } from "../access/rules/spelling.js";
 import { mayRunOthers, proceduresOf } from "../access/rules/trpc.js";
 import type { Involved } from "../support/errors.js";
 import { withoutSecrets } from "../support/text.js";
-import { type AuditEvent, auditLine } from "./audit.js";
+import { type AllowedEvent, auditLine } from "./audit.js";
 
 /** A `Principal` is one. */
 type Requester = { readonly [Name in keyof Involved]?: string | undefined };
@@ -31,7 +31,7 @@ export function requestEvents(
   { subject, tokenId, parentId, label }: Requester,
   requests: readonly AccessRequest[],
   status: number | undefined,
-): AuditEvent[] {
+): AllowedEvent[] {
   return requests.flatMap(({ method, path: target, sla }) =>
     allowedPaths(target).map((path) => ({
       event: "allowed",

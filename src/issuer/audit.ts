@@ -1,7 +1,7 @@
 // Who an audit event is about.
 
 import { type Grant, parentIdOf } from "../access/grant.js";
-import type { AuditEvent } from "../contract/audit.js";
+import type { Actor } from "../contract/audit.js";
 import type { Involved } from "../support/errors.js";
 import type { Caller } from "./authentication/caller.js";
 
@@ -10,6 +10,6 @@ export function involving(grant: Grant): Involved {
 }
 
 /** The fields that say who acted, and from where. */
-export function by({ grant, address }: Caller): Involved & Pick<AuditEvent, "address"> {
+export function by({ grant, address }: Caller): Actor {
   return { ...involving(grant), address: address?.text };
 }

@@ -55,7 +55,7 @@ export async function createApiKey(
   };
   requireStore(issuer, PURPOSE);
   const { apiKeys } = storeForRecords(issuer, name.organization);
-  const creation = { what: "api_key_created", target: keySubjectOf(name), keyId: key.id };
+  const creation = { what: "api_key_created", target: keySubjectOf(name), keyId: key.id } as const;
   if (await commit(issuer, caller, creation, () => apiKeys.create(key, fingerprint(secret))))
     return { key, secret };
   throw new TaperError("conflict", `the API key name ${subjectOf(name)} is taken, in this case or another`);
@@ -118,7 +118,7 @@ export async function updateApiKey(
       ? storeForRecords(issuer, name.organization, 0)
       : storeForChange(issuer, name.organization, current, wanted);
   const revokes = difference !== "comment";
-  const update = { what: "api_key_updated", target: keySubjectOf(name), charged: revokes, revokes };
+  const update = { what: "api_key_updated", target: keySubjectOf(name), charged: revokes, revokes } as const;
   let stored: ApiKey | undefined;
   await commit(issuer, caller, update, async () => {
     stored = await apiKeys.replace(current, wanted);
@@ -145,7 +145,7 @@ export async function rotateApiKey(
     keyId: key.id,
     charged: true,
     revokes: true,
-  };
+  } as const;
   const write = (): Promise<boolean> => apiKeysOf(issuer).rotate(key, fingerprint(secret), oldEndsAt);
   if (await commit(issuer, caller, rotation, write)) return { key, secret };
   throw changedMeanwhile(API_KEYS, name, "changed");

@@ -1,7 +1,7 @@
 // What is the same for users, roles, API keys and workloads: finding one, and committing a change.
 
 import { type QualifiedName, subjectOf } from "../../access/names.js";
-import type { AuditEvent } from "../../contract/audit.js";
+import type { ChangedEvent, RevokedEvent } from "../../contract/audit.js";
 import type { Directory } from "../../store/records.js";
 import { TaperError } from "../../support/errors.js";
 import { by } from "../audit.js";
@@ -40,13 +40,14 @@ export async function getRecord<Item>(
   return item;
 }
 
-interface Change extends Pick<AuditEvent, "what" | "target" | "keyId"> {
-  readonly event?: "revoked";
+type Change = (Pick<ChangedEvent, "what"> | Pick<RevokedEvent, "event" | "what">) & {
+  readonly target: string;
+  readonly keyId?: string;
   /** It counts against the caller's allowance. A deletion or a reset never does, so that no flood can block one. */
   readonly charged?: boolean;
   /** It ends tokens, so this instance applies it before answering. */
   readonly revokes?: boolean;
-}
+};
 
 /**
  * Makes a change with its allowance and its audit line, and tells whether it was made. `write` gives false if it
@@ -55,17 +56,17 @@ interface Change extends Pick<AuditEvent, "what" | "target" | "keyId"> {
 export async function commit(
   issuer: Issuer,
   caller: Caller,
-  { event, what, charged, revokes, ...about }: Change,
-  write: () => Promise<boolean | Pick<AuditEvent, "keyId">>,
+  { charged, revokes, target, keyId, ...kind }: Change,
+  write: () => Promise<boolean | Pick<Change, "keyId">>,
 ): Promise<boolean> {
   if (charged) chargeBulkRevocation(issuer, caller);
   const written = await write();
   if (!written) return false;
   issuer.observer.audit({
-    event: event ?? "changed",
-    what,
+    ...("event" in kind ? kind : { event: "changed", ...kind }),
     ...by(caller),
-    ...about,
+    target,
+    keyId,
     ...(written !== true && written),
   });
   if (revokes) await issuer.revocations.catchUp();

@@ -90,7 +90,7 @@ export async function putRole(
     }
     // A change that only takes rights away is safe for whoever joins meanwhile, so a new member does not make it fail.
     const harmless = await onlyTakesAway(await parseRuleAsync(current.accessRule), request.accessRule);
-    const replacement = { what: "role_replaced", target, charged: !checked, revokes: true };
+    const replacement = { what: "role_replaced", target, charged: !checked, revokes: true } as const;
     if (!checked || (!harmless && checked.rules !== expected.rules)) {
       const members = new MemberCheck(
         store,
@@ -127,7 +127,7 @@ export async function deleteRole(issuer: Issuer, caller: Caller, name: Qualified
       throw new TaperError("conflict", `the role ${subjectOf(name)} is in use, by ${member} at least`);
     // Once another change has got in first and the role has been judged again, no further one holds the deletion off.
     const expected = isFirst ? { ...current, comment: undefined } : undefined;
-    const deletion = { what: "role_deleted", target: subjectOf(name) };
+    const deletion = { what: "role_deleted", target: subjectOf(name) } as const;
     return (await commit(issuer, caller, deletion, () => roles.remove(name, expected))) || undefined;
   });
 }

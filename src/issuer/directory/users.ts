@@ -49,7 +49,7 @@ async function createUser(
     credentialId: newId(),
     resourceVersion: newId(),
   };
-  const creation = { what: "user_created", target: subjectOf(name) };
+  const creation = { what: "user_created", target: subjectOf(name) } as const;
   if (await commit(issuer, caller, creation, () => users.create(user, rights.expected))) return user;
   const roleChanged =
     rights.expected && rights.expected.rules !== (await roles.version(name.organization)).rules;
@@ -135,7 +135,7 @@ export async function updateUser(
       target: subjectOf(name),
       charged: password === undefined && isFirst,
       revokes: true,
-    };
+    } as const;
     return (await commit(issuer, caller, update, write)) ? user : undefined;
   });
 }
@@ -158,7 +158,7 @@ export async function changeOwnPassword(issuer: Issuer, caller: Caller, password
   issuer.limits.passwordChanges.take(caller.grant, caller.address);
   const argon2id = onBehalfOf(`users of ${caller.grant.subject}`, issuer.argon2id);
   const passwordHash = await hashPassword(argon2id, password);
-  const update = { what: "user_updated", target: caller.grant.subject, revokes: true };
+  const update = { what: "user_updated", target: caller.grant.subject, revokes: true } as const;
   await commit(issuer, caller, update, () => users.renewCredentials(user, newId(), passwordHash));
 }
 
@@ -189,7 +189,7 @@ async function userToDelete(issuer: Issuer, caller: Caller, name: QualifiedName)
 export async function deleteUser(issuer: Issuer, caller: Caller, name: QualifiedName): Promise<void> {
   const { users } = requireStore(issuer, CHANGING_USERS);
   const { resourceVersion } = await userToDelete(issuer, caller, name);
-  const deletion = { what: "user_deleted", target: subjectOf(name), revokes: true };
+  const deletion = { what: "user_deleted", target: subjectOf(name), revokes: true } as const;
   if (await commit(issuer, caller, deletion, () => users.remove(name, resourceVersion))) return;
   // Another change got in first, so the user is judged again. No further change can hold the deletion off.
   await userToDelete(issuer, caller, name);

@@ -58,14 +58,14 @@ export async function putWorkload(
   if (dryRun) return { workload, created: !current };
   if (!current) {
     const store = storeForRecords(issuer, name.organization);
-    const creation = { what: "workload_created", target };
+    const creation = { what: "workload_created", target } as const;
     if (await commit(issuer, caller, creation, () => store.workloads.create(workload)))
       return { workload, created: true };
     if (await workloads.find(name)) throw changedMeanwhile(WORKLOADS, name, "created");
     throw new TaperError("conflict", `the workload name ${subjectOf(name)} is taken, in another case`);
   }
   const store = storeForChange(issuer, name.organization, current, { ...current, ...definition });
-  const replacement = { what: "workload_replaced", target, charged: true, revokes: true };
+  const replacement = { what: "workload_replaced", target, charged: true, revokes: true } as const;
   if (await commit(issuer, caller, replacement, () => store.workloads.replace(workload)))
     return { workload, created: false };
   throw changedMeanwhile(WORKLOADS, name, "deleted");
@@ -73,7 +73,7 @@ export async function putWorkload(
 
 export async function deleteWorkload(issuer: Issuer, caller: Caller, name: QualifiedName): Promise<void> {
   const { workloads } = requireStore(issuer, PURPOSE);
-  const deletion = { what: "workload_deleted", target: workloadSubjectOf(name), revokes: true };
+  const deletion = { what: "workload_deleted", target: workloadSubjectOf(name), revokes: true } as const;
   if (!(await commit(issuer, caller, deletion, () => workloads.remove(name))))
     throw notFound(WORKLOADS, name);
 }

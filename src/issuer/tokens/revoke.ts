@@ -2,7 +2,7 @@
 
 import { groupIdsOf, idsOf, parentIdOf } from "../../access/grant.js";
 import { type QualifiedName, subjectOf } from "../../access/names.js";
-import type { AuditEvent } from "../../contract/audit.js";
+import type { RevokedEvent } from "../../contract/audit.js";
 import type { Credentials, Origin } from "../../contract/credentials.js";
 import type { PairFilter } from "../../store/pairs.js";
 import { CLOCK_MARGIN } from "../../store/sweep.js";
@@ -41,7 +41,7 @@ export function assertMayRevoke(issuer: Issuer, caller: Caller, path: string): v
 export async function acknowledge(
   issuer: Issuer,
   caller: Caller,
-  ...revoked: Pick<AuditEvent, "what" | "target" | "detail">[]
+  ...revoked: Pick<RevokedEvent, "what" | "target" | "detail">[]
 ): Promise<void> {
   for (const { what, ...about } of revoked)
     issuer.observer.audit({ event: "revoked", what, ...by(caller), ...about });
@@ -56,7 +56,7 @@ export async function endPairs(
   limit = 1,
 ): Promise<string[]> {
   const ids = await requireStore(issuer, PURPOSE).pairs.end(filter, nowOf(issuer) - CLOCK_MARGIN, limit);
-  await acknowledge(issuer, caller, ...ids.map((target) => ({ what: "pair", target })));
+  await acknowledge(issuer, caller, ...ids.map((target) => ({ what: "pair", target }) as const));
   return ids;
 }
 
