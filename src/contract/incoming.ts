@@ -1,8 +1,8 @@
 // What the routes need of a request. A runtime may supply it by a faster way than the Fetch API.
 
-import { concatBytes } from "@noble/hashes/utils.js";
 import type { Context } from "hono";
 import { clientAddress, type Network, parseAddress } from "../access/address.js";
+import { ByteCollector } from "../support/byte-collector.js";
 import { invalid, TaperError } from "../support/errors.js";
 import type { CredentialHeaders, Origin } from "./credentials.js";
 import type { PeerOf } from "./peer.js";
@@ -27,21 +27,29 @@ export function brokenBody(): TaperError {
   return invalid("the body did not arrive whole");
 }
 
+/** Stops reading, and rejects, if `onChunk` throws. */
+export async function readChunks(
+  stream: ReadableStream<Uint8Array> | null,
+  onChunk: (chunk: Uint8Array) => void,
+): Promise<void> {
+  const reader = stream?.getReader();
+  while (reader) {
+    const { done, value } = await reader.read().catch(() => Promise.reject(brokenBody()));
+    if (done) return;
+    onChunk(value);
+  }
+}
+
 export async function readStream(
   stream: ReadableStream<Uint8Array> | null,
   limit: number,
 ): Promise<Uint8Array> {
-  const reader = stream?.getReader();
-  const chunks: Uint8Array[] = [];
-  let length = 0;
-  while (reader) {
-    const { done, value } = await reader.read().catch(() => Promise.reject(brokenBody()));
-    if (done) break;
-    length += value.length;
-    if (length > limit) throw tooLarge(limit);
-    chunks.push(value);
-  }
-  return concatBytes(...chunks);
+  const body = new ByteCollector();
+  await readChunks(stream, (chunk) => {
+    if (body.length + chunk.length > limit) throw tooLarge(limit);
+    body.push(chunk);
+  });
+  return body.take();
 }
 
 export function fetchTransport(peerOf: PeerOf): Transport {

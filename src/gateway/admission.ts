@@ -13,6 +13,7 @@ import type { Rewrite } from "../guard/protocols/protocol.js";
 import type { RemoteAnswer } from "../guard/remote/checker.js";
 import { TaperError } from "../support/errors.js";
 import { quote } from "../support/text.js";
+import type { Occupancy } from "./occupancy.js";
 import { forwardedForm, type GatewayRequest, hasForm } from "./request.js";
 import type { UpstreamRoute } from "./route.js";
 
@@ -23,6 +24,7 @@ export interface AuthenticatedRequest {
   readonly target: string;
   readonly token: string;
   readonly answer: RemoteAnswer;
+  readonly occupancy: Occupancy;
   /** Has Taper judge `request`, which spends a use if it is allowed. */
   check(request: AccessRequest): Promise<RemoteAnswer>;
 }
@@ -70,7 +72,7 @@ function unambiguous(request: AccessRequest): AccessRequest {
 
 async function admitPlain(
   route: UpstreamRoute,
-  { incoming, target, token, answer, check }: AuthenticatedRequest,
+  { incoming, target, token, answer, occupancy, check }: AuthenticatedRequest,
 ): Promise<Admission> {
   const request = { method: incoming.method, path: withoutPrivateQuery(target) };
   const terms = requireTerms(answer, "the gateway");
@@ -82,7 +84,7 @@ async function admitPlain(
     throw new TaperError("denied", reason);
   }
   assertUnderCeiling(route, answer, request);
-  const body = hasForm(incoming) ? await forwardedForm(incoming, token) : undefined;
+  const body = hasForm(incoming) ? await forwardedForm(incoming, token, occupancy) : undefined;
   // Taper is asked again to spend a use of a token whose uses are counted, which is never cached.
   // The token is also checked again after a form, since it may have expired while that arrived.
   if (answer.cacheMs === 0 || body) await check(unambiguous(request));
@@ -94,16 +96,17 @@ async function admitByProtocol(
   protocol: Protocol,
   authenticated: AuthenticatedRequest,
 ): Promise<Admission> {
-  const { incoming, target, token, answer, check } = authenticated;
-  let body = hasForm(incoming) ? await forwardedForm(incoming, token) : undefined;
+  const { incoming, target, token, answer, occupancy, check } = authenticated;
+  let body = hasForm(incoming) ? await forwardedForm(incoming, token, occupancy) : undefined;
   const { requests, rewrite } = await judgeByProtocol(
     protocol,
     {
       method: incoming.method,
       target,
       header: (name) => incoming.header(name),
+      held: occupancy.bytes,
       async body(limit) {
-        body ??= await incoming.body(limit);
+        body ??= await occupancy.readBody(incoming, limit);
         return body;
       },
     },

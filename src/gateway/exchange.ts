@@ -8,6 +8,7 @@ import { type BodyFilter, NO_BYTES } from "../guard/protocols/protocol.js";
 import type { RemoteAnswer } from "../guard/remote/checker.js";
 import { TaperError } from "../support/errors.js";
 import type { Admission } from "./admission.js";
+import type { Occupancy } from "./occupancy.js";
 import { assertNoByteRange, dropByteRange } from "./ranges.js";
 import { encodingOf, type ReplyUrls, returnedHeaders } from "./reply.js";
 import type { HeaderMap } from "./request.js";
@@ -22,6 +23,7 @@ export interface AdmittedRequest extends Admission {
   readonly answer: RemoteAnswer;
   readonly startedAtMs: number;
   readonly watch: Watch;
+  readonly occupancy: Occupancy;
   /** Reports the error, and gives the reply for it. */
   refuse(error: TaperError): Reply;
 }
@@ -68,7 +70,7 @@ export class Exchange {
     this.#settings = settings;
   }
 
-  /** Calls `cut` if the request's token stops allowing it before `end`. */
+  /** Calls `cut` if the request's token stops allowing it before `end`, or if it must give way to another. */
   watch(cut: (error: TaperError) => void): void {
     this.#admitted.watch.onCut(cut);
   }
@@ -117,6 +119,7 @@ export class Exchange {
   /** A request whose caller left before the reply is logged with no status. */
   end(status?: number): void {
     this.#admitted.watch.stop();
+    this.#admitted.occupancy.end();
     this.#log(status);
   }
 

@@ -13,6 +13,7 @@ import { quote, withoutSecrets } from "../support/text.js";
 import { admit, assertSubject, assertUnderCeiling } from "./admission.js";
 import { DISCOVERY_PATH } from "./discovery.js";
 import { Exchange } from "./exchange.js";
+import { type Allowances, allowancesFor, Occupancy } from "./occupancy.js";
 import { type Recheck, rechecker, type TimedAnswer } from "./rechecks.js";
 import { refusalReply } from "./refusal.js";
 import { OUTSIDE_PATH } from "./reply.js";
@@ -38,7 +39,7 @@ const CACHE_BYTES = 32 * MEBIBYTE;
 const UPSTREAM_PATH = /^\/upstreams\/([^/?]+\/[^/?]+)/;
 const NO_IDENTITIES: readonly object[] = [];
 
-export function upstreamNameOf({ target }: GatewayRequest, own: OwnOrigin | undefined): string | undefined {
+function upstreamNameOf({ target }: GatewayRequest, own: OwnOrigin | undefined): string | undefined {
   return own?.name ?? UPSTREAM_PATH.exec(target)?.[1];
 }
 
@@ -58,6 +59,8 @@ export class Gateway {
   readonly #settings: GatewaySettings;
   readonly #checkScraper: RemoteChecker;
   readonly #recheck: Recheck;
+  /** By the upstreams' names, so that they outlast a reload. */
+  readonly #allowances = new Map<string, Allowances>();
   #routes = new Map<string, UpstreamRoute>();
 
   constructor(settings: GatewaySettings) {
@@ -70,6 +73,15 @@ export class Gateway {
   load(upstreams: readonly Upstream[]): void {
     const share = Math.ceil(CACHE_BYTES / upstreams.length);
     this.#routes = new Map(upstreams.map((one) => [one.name, routeOf(one, this.#settings, share)]));
+    for (const { name, maxOpenRequests } of upstreams) {
+      const { places } = this.#allowancesOf(name);
+      if (places) places.limit = maxOpenRequests;
+    }
+  }
+
+  /** For each upstream's name. */
+  openRequests(): [string, number][] {
+    return Array.from(this.#routes.keys(), (name) => [name, this.#allowancesOf(name).places?.used ?? 0]);
   }
 
   /** It never rejects: a fault is a refusal too. */
@@ -82,6 +94,15 @@ export class Gateway {
       if (error.cause !== undefined) this.#settings.observer.fault(error);
       return refusalReply(error);
     });
+  }
+
+  #allowancesOf(name: string): Allowances {
+    let allowances = this.#allowances.get(name);
+    if (!allowances) {
+      allowances = allowancesFor(name, this.#settings.inIsolate ?? false, this.#settings.clock);
+      this.#allowances.set(name, allowances);
+    }
+    return allowances;
   }
 
   #route(name: string): UpstreamRoute {
@@ -137,6 +158,7 @@ export class Gateway {
     const path = withoutQuery(below);
     let answer: RemoteAnswer | undefined;
     let watch: Watch | undefined;
+    let occupancy: Occupancy | undefined;
     const refuse = (error: TaperError): Reply => {
       this.#report(error, route, { method: incoming.method, path, answer });
       return route.resource ? challenged(refusalReply(error), route.resource) : refusalReply(error);
@@ -166,18 +188,25 @@ export class Gateway {
       };
       watch = new Watch({ answer, askedAtMs: startedAtMs, recheck }, clock);
 
+      const allowances = this.#allowancesOf(route.upstream.name);
+      occupancy = new Occupancy(allowances, answer.principal.subject, (error) => watch?.cut(error));
+
       if (withPlainPunctuation(path).includes(token))
         throw invalid("the token is in the path, and must not reach the upstream");
       const headers = forwardedHeaders(incoming, token, route.keyHeaders);
       const fields = givenQuery && forwardedFields(givenQuery, token);
       const query = fields && `?${fields}`;
-      const { requests, body, rewrite } = await admit(route, {
-        incoming,
-        target: route.prefix + path + query,
-        token,
-        answer,
-        check: (request) => check(route, request),
-      });
+      const { requests, body, rewrite } = await watch.during(
+        admit(route, {
+          incoming,
+          target: route.prefix + path + query,
+          token,
+          answer,
+          occupancy,
+          check: (request) => check(route, request),
+        }),
+      );
+      occupancy.takePlace();
 
       admitted = requests;
       const urls = {
@@ -188,11 +217,12 @@ export class Gateway {
         mayLeave: !followsRedirects,
       };
       return new Exchange(
-        { requests, body, rewrite, route, headers, urls, answer, startedAtMs, watch, refuse },
+        { requests, body, rewrite, route, headers, urls, answer, startedAtMs, watch, occupancy, refuse },
         this.#settings,
       );
     } catch (thrown) {
       watch?.stop();
+      occupancy?.end();
       const refusal = refuse(asTaperError(thrown));
       observer.request?.(route.prefix, refusal.status, clock.elapsed() - startedAtMs);
       return refusal;

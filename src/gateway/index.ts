@@ -1,7 +1,7 @@
 // `taper-auth/gateway`: the gateway as a Fetch API handler, for Workers.
 
 import { auditLine, consoleObserver } from "../contract/audit.js";
-import { readStream } from "../contract/incoming.js";
+import { readChunks } from "../contract/incoming.js";
 import { peerOfRequest } from "../contract/peer.js";
 import { toResponse } from "../contract/reply.js";
 import { targetOf } from "../guard/adapters/fetch.js";
@@ -76,7 +76,7 @@ function gatewayRequestOf(...[request, env, context]: Parameters<GatewayHandler>
     hasBody: body !== null && headers.get("content-length") !== "0",
     peer: peerOfRequest(request, env),
     header: (name) => headers.get(name) ?? undefined,
-    body: (limit) => readStream(body, limit),
+    readChunks: (onChunk) => readChunks(body, onChunk),
     keepAlive: (work) => keepAlive(context, work),
   };
 }
@@ -115,6 +115,7 @@ export function createGateway(options: GatewayOptions): FetchGateway {
     authorizationServer: readOption("authorizationServer", authorizationServer, baseUrl),
     trustedProxies: readOption("trustedProxies", trustedProxies, networks) ?? [],
     sessionSecret: readOption("sessionSecret", sessionSecret, longSecret) ?? "",
+    inIsolate: true,
     clock,
     observer: {
       fault: consoleObserver(false, clock).fault,

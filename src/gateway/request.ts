@@ -1,21 +1,24 @@
 // What of a caller's request goes on to the upstream: nothing that holds its credentials, and nothing that could make
 // the upstream run another request than the one that was judged.
 
-import { type Incoming, tooLarge } from "../contract/incoming.js";
+import { type RequestHead, tooLarge } from "../contract/incoming.js";
 import { utf8 } from "../support/bytes.js";
 import { MEBIBYTE } from "../support/cache.js";
 import { invalid, TaperError } from "../support/errors.js";
+import type { Occupancy } from "./occupancy.js";
 
 /** By names in lower case. */
 export type HeaderMap = Readonly<Record<string, string | string[] | undefined>>;
 
 /** One request at the gateway, on either runtime. */
-export interface GatewayRequest extends Incoming {
+export interface GatewayRequest extends RequestHead {
   readonly method: string;
   /** The path and query, as sent. */
   readonly target: string;
   readonly headers: HeaderMap;
   readonly hasBody: boolean;
+  /** Reads the body to its end. It stops, and rejects, if `onChunk` throws. */
+  readChunks(onChunk: (chunk: Uint8Array) => void): Promise<void>;
   /** Lets `work` finish even if the client goes away, where a runtime would cancel it. */
   keepAlive(work: Promise<unknown>): void;
 }
@@ -117,9 +120,13 @@ export function hasForm({ hasBody, headers }: GatewayRequest): boolean {
 }
 
 /** A form is read whole, since clients repeat their key in it, as Slack's does, and servers look in it for `_method`. */
-export async function forwardedForm(incoming: GatewayRequest, token: string): Promise<Uint8Array> {
+export async function forwardedForm(
+  incoming: GatewayRequest,
+  token: string,
+  occupancy: Occupancy,
+): Promise<Uint8Array> {
   if (incoming.header("content-encoding")) throw invalid("a form must not be compressed");
-  const bytes = await incoming.body(LARGEST_FORM).catch((error: unknown) => {
+  const bytes = await occupancy.readBody(incoming, LARGEST_FORM).catch((error: unknown) => {
     if (!(error instanceof TaperError) || error.code !== "too_large") throw error;
     const advice = "if it is not a form, give it another Content-Type";
     throw new TaperError("too_large", `${tooLarge(LARGEST_FORM).message} for a form; ${advice}`);

@@ -27,6 +27,8 @@ export interface GatewaySettings {
   readonly sessionSecret: string;
   /** Whether open streams with one token share each call to Taper. Only for Node: see rechecks.ts. */
   readonly sharesRechecks?: boolean;
+  /** Whether a request may be cancelled without notice, in little memory, as on Workers. */
+  readonly inIsolate?: boolean;
   readonly clock: Clock;
   readonly observer: Pick<Observer, "audit" | "fault" | "request" | "metrics">;
 }

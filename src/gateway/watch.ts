@@ -45,6 +45,13 @@ export class Watch {
     });
   }
 
+  cut(error: TaperError): void {
+    if (this.#isOver) return;
+    this.stop();
+    this.#error = error;
+    this.#listener?.(error);
+  }
+
   stop(): void {
     this.#isOver = true;
     clearTimeout(this.#timer);
@@ -59,14 +66,7 @@ export class Watch {
   #ask(): void {
     this.#request.recheck().then(
       (fresh) => this.#wait(fresh),
-      (error: unknown) => this.#cut(asTaperError(error)),
+      (error: unknown) => this.cut(asTaperError(error)),
     );
-  }
-
-  #cut(error: TaperError): void {
-    if (this.#isOver) return;
-    this.stop();
-    this.#error = error;
-    this.#listener?.(error);
   }
 }

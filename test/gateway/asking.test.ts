@@ -3,7 +3,7 @@
 import { once } from "node:events";
 import { request } from "node:http";
 import { connect } from "node:net";
-import { beforeAll, describe, expect, test, vi } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { bearer } from "../support/api.js";
 import { gatewaysOn, UPSTREAM_SECRET } from "../support/gateway.js";
 import { fetchOnce, RUNTIMES, sharedTaper } from "../support/runtimes.js";
@@ -69,35 +69,6 @@ describe("pipelined requests", () => {
     }
     expect(await answersTo(50)).toBe(50);
     expect(await answersTo(500)).toBeLessThan(500);
-  });
-});
-
-describe("bodies that are held to be judged", () => {
-  const start = gatewaysOn("Node");
-
-  test("are bounded for each upstream, until their requests end", async () => {
-    const url = await serving((_, response) => response.end());
-    const gateway = await start(taper, [
-      { name: "acme/busy", url, protocol: "mcp" },
-      { name: "acme/other", url, protocol: "mcp" },
-    ]);
-    const headers = { ...bearer(token), "content-type": "application/json" };
-    const body = JSON.stringify({ jsonrpc: "2.0", id: 1, method: "ping" });
-    const ping = async (name) =>
-      (await fetchOnce(gateway.urlOf(name), { method: "POST", headers, body })).status;
-    const uploads = Array.from({ length: 32 }, () => {
-      const options = { method: "POST", headers: { ...headers, "content-length": 4 << 20 }, agent: false };
-      const upload = request(gateway.urlOf("acme/busy"), options).on("error", () => {});
-      upload.write("{");
-      return upload;
-    });
-    try {
-      await vi.waitFor(async () => expect(await ping("acme/busy")).toBe(503), 3000);
-      expect(await ping("acme/other")).toBe(200);
-    } finally {
-      for (const upload of uploads) upload.destroy();
-    }
-    await vi.waitFor(async () => expect(await ping("acme/busy")).toBe(200), 3000);
   });
 });
 

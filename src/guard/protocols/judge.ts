@@ -9,7 +9,7 @@ import { quote } from "../../support/text.js";
 import type { Allowed, Terms } from "../checker.js";
 import { translateGit } from "./git.js";
 import { mcpTranslator } from "./mcp/translate.js";
-import type { ProtocolRequest, Rewrite, Translate, Translation } from "./protocol.js";
+import type { HeldBytes, ProtocolRequest, Rewrite, Translate, Translation } from "./protocol.js";
 import { translateTrpc } from "./trpc.js";
 
 export const PROTOCOL_NAMES = ["git", "trpc", "mcp"] as const;
@@ -36,6 +36,7 @@ export interface HttpRequest extends Pick<ProtocolRequest, "method" | "header" |
   /** The path as rules see it, which starts with the endpoint, and the whole query. */
   readonly target: string;
   readonly sla?: string | undefined;
+  readonly held?: HeldBytes;
 }
 
 export interface Judged {
@@ -45,6 +46,8 @@ export interface Judged {
   readonly rewrite: Rewrite | undefined;
 }
 
+/** A guard leaves it to its service to bound the requests under way. */
+const UNCOUNTED: HeldBytes = { take() {}, release() {} };
 const ANYTHING = parseRule({ allow: ["all:*"], deny: [] }).allow;
 
 function segmentFor(name: string): string {
@@ -58,7 +61,7 @@ function segmentFor(name: string): string {
 
 export async function translateRequest(
   { endpoint, translate }: Protocol,
-  { method, target, sla, header, body }: HttpRequest,
+  { method, target, sla, header, body, held = UNCOUNTED }: HttpRequest,
 ): Promise<Translation> {
   const path = parsePath(target);
   if ("refusal" in path) throw new TaperError("denied", path.refusal);
@@ -76,6 +79,7 @@ export async function translateRequest(
     query: target.includes("?") ? target.slice(target.indexOf("?") + 1) : "",
     header,
     body,
+    held,
     below: (method, ...names) => ({ method, path: [start, ...names.map(segmentFor)].join("/") || "/", sla }),
   });
 }

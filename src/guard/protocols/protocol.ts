@@ -2,6 +2,13 @@
 
 import type { AccessRequest } from "../../access/rules/decide.js";
 
+/** Counts the bytes of a reply that a filter keeps in memory. All are released when the request ends. */
+export interface HeldBytes {
+  /** Throws if there is no room for them. */
+  take(bytes: number): void;
+  release(bytes: number): void;
+}
+
 /** A request at or below a protocol's endpoint. */
 export interface ProtocolRequest {
   readonly method: string;
@@ -13,6 +20,7 @@ export interface ProtocolRequest {
   header(name: string): string | undefined;
   /** Rejects beyond `limit` bytes. The service must then get these very bytes. */
   body(limit: number): Promise<Uint8Array>;
+  readonly held: HeldBytes;
   /** The request that rules see for `method` on these segments below the endpoint. Throws for one that no path can hold. */
   below(method: string, ...segments: string[]): AccessRequest;
 }

@@ -100,12 +100,6 @@ export default [
       ["one is lost over TCP", "assertNothingLost(usable);", ""],
     ],
   ),
-  ...group(
-    "gateway",
-    ["gateway/asking"],
-    [
-      ["pipelining has no bound", "count > MOST_WAITING"],
-      ["held bodies have no bound", "total > BYTES_PER_UPSTREAM"],
-    ],
-  ),
+  ...group("gateway", ["gateway/asking"], [["pipelining has no bound", "count > MOST_WAITING"]]),
+  ...group("gateway", ["gateway/allowance"], [["an allowance has no bound", "this.#used + amount > limit"]]),
 ];

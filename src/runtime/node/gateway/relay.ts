@@ -48,14 +48,12 @@ export class Relay implements Dispatcher.DispatchHandler {
     this.#response = response;
   }
 
-  /** `onClose` is called once the caller has its reply, or has gone. */
-  start(dispatcher: Dispatcher, onClose: () => void): void {
+  start(dispatcher: Dispatcher): void {
     const { upstream, path, headers, body } = this.#exchange;
     const request = this.#response.req;
     this.#response.on("close", () => {
       this.#exchange.end();
       this.#stop();
-      onClose();
     });
     this.#exchange.watch((error) => this.#fail(error));
     if (!body && hasBody(request)) {

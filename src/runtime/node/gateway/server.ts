@@ -1,9 +1,9 @@
 // The gateway's sockets: its own port, and one for each upstream that has a `port`.
 
 import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Dispatcher } from "undici";
 import { Exchange } from "../../../gateway/exchange.js";
-import { Gateway, type OwnOrigin, upstreamNameOf } from "../../../gateway/gateway.js";
-import type { GatewayRequest } from "../../../gateway/request.js";
+import { Gateway, type OwnOrigin } from "../../../gateway/gateway.js";
 import { type GatewaySettings, originAt } from "../../../gateway/route.js";
 import type { Upstream } from "../../../gateway/upstreams.js";
 import type { Settings } from "../../../settings/definitions.js";
@@ -14,12 +14,12 @@ import { endOfTick } from "../../../support/scheduler.js";
 import { reportFault } from "../observing/log.js";
 import { Listener } from "../server/sockets.js";
 import { loadTls } from "../server/tls.js";
-import { Connections } from "./connections.js";
+import { connectionsTo } from "./connections.js";
 import { readUpstreams } from "./file.js";
-import { HeldBodies } from "./held-bodies.js";
+import { gatewayRequestOf } from "./incoming.js";
 import { gatewayObserver } from "./observer.js";
 import { afterEarlierResponses } from "./pipelining.js";
-import { hasBody, send } from "./relay.js";
+import { Relay, send } from "./relay.js";
 
 export interface ServerOptions
   extends Pick<Settings, "host" | "port" | "tlsCert" | "tlsKey">,
@@ -43,20 +43,6 @@ const EVERY_ADDRESS = /\/\/(0\.0\.0\.0|\[::\]):/;
 
 const ignore = (): void => {};
 
-function gatewayRequestOf(request: IncomingMessage, body: GatewayRequest["body"]): GatewayRequest {
-  const { method = "", url = "", headers, socket } = request;
-  return {
-    method,
-    target: url,
-    headers,
-    hasBody: hasBody(request),
-    peer: socket.remoteAddress,
-    header: (name) => headers[name] as string | undefined,
-    body,
-    keepAlive: ignore,
-  };
-}
-
 async function listen({ host, ...options }: ServerOptions, port: number): Promise<Listener> {
   const listener = new Listener({ ...options, requestTimeout: HEADERS_TIMEOUT });
   listener.server.requestTimeout = 0;
@@ -71,9 +57,8 @@ export async function startGateway(options: ServerOptions): Promise<GatewayServe
   const publicUrl = options.publicUrl ?? url.replace(EVERY_ADDRESS, "//127.0.0.1:");
   const ownPorts = new Map<number, Listener>();
   let ownOrigins = new Map<number | undefined, OwnOrigin>();
-  let connections = new Map<Upstream, Connections>();
-  const heldBodies = new HeldBodies();
-  const gateway = new Gateway({
+  let connections = new Map<Upstream, Dispatcher>();
+  const gateway: Gateway = new Gateway({
     taper: options.taper,
     publicUrl,
     authorizationServer: options.authorizationServer,
@@ -81,30 +66,25 @@ export async function startGateway(options: ServerOptions): Promise<GatewayServe
     sessionSecret: options.sessionSecret ?? newId() + newId(),
     sharesRechecks: true,
     clock: systemClock,
-    observer: gatewayObserver(options.log, systemClock, () =>
-      Array.from(connections, ([{ name }, { openRequests }]) => [name, openRequests] as const),
-    ),
+    observer: gatewayObserver(options.log, systemClock, () => gateway.openRequests()),
   });
 
   /** For a request that was judged under a file that has since been replaced. */
   async function relayOnOwnConnection(exchange: Exchange, response: ServerResponse): Promise<void> {
-    const oneOff = await Connections.to(exchange.upstream);
+    const oneOff = await connectionsTo(exchange.upstream.url, exchange.upstream.ca);
     if (response.destroyed) exchange.end();
-    else oneOff.relay(exchange, response);
+    else new Relay(exchange, response).start(oneOff);
     await oneOff.close();
   }
 
   async function handle(request: IncomingMessage, response: ServerResponse, own?: OwnOrigin): Promise<void> {
     if (!response.socket) await afterEarlierResponses(response);
     await endOfTick();
-    const incoming: GatewayRequest = gatewayRequestOf(request, (limit) =>
-      heldBodies.read(upstreamNameOf(incoming, own) ?? "", response, limit),
-    );
-    const outcome = await gateway.receive(incoming, own);
+    const outcome = await gateway.receive(gatewayRequestOf(request), own);
     if (!(outcome instanceof Exchange)) return send(response, outcome);
     if (response.destroyed || request.socket.destroyed) return outcome.end();
     const current = connections.get(outcome.upstream);
-    return current ? current.relay(outcome, response) : relayOnOwnConnection(outcome, response);
+    return current ? new Relay(outcome, response).start(current) : relayOnOwnConnection(outcome, response);
   }
 
   function serve({ server }: Listener, port?: number): void {
@@ -128,12 +108,12 @@ export async function startGateway(options: ServerOptions): Promise<GatewayServe
 
   async function load(upstreams: readonly Upstream[]): Promise<void> {
     const tls = loadTls(options);
-    const next = new Map<Upstream, Connections>();
+    const next = new Map<Upstream, Dispatcher>();
     const origins: typeof ownOrigins = new Map();
     try {
       for (const upstream of upstreams) {
         const { name, port } = upstream;
-        next.set(upstream, await Connections.to(upstream));
+        next.set(upstream, await connectionsTo(upstream.url, upstream.ca));
         if (port === undefined) continue;
         origins.set(port, { name, origin: originAt(publicUrl, port) });
         if (ownPorts.has(port)) continue;
