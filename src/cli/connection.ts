@@ -2,8 +2,6 @@
 
 import { resolve } from "node:path";
 import type { Command } from "commander";
-import * as z from "zod";
-import { noContent } from "../client/answers.js";
 import { type ClientOptions, TaperClient } from "../client/index.js";
 import { type JobCredentials, jobCredentials } from "../runtime/node/job-credentials.js";
 import { baseUrl } from "../settings/values.js";
@@ -146,51 +144,4 @@ export async function connect(options: ConnectionOptions): Promise<TaperClient> 
   throw invalid(
     `no credentials: set TAPER_TOKEN, TAPER_WORKLOAD, TAPER_USER or TAPER_API_KEY, pass --user, or run: taper auth login --url ${shellWord(urlOf(options))}`,
   );
-}
-
-/** Gives the answer as it came, provided that it fits `schema`. */
-export function ask<Answer>(
-  client: TaperClient,
-  schema: z.ZodType<Answer>,
-  method: string,
-  path: string,
-  body?: unknown,
-): Promise<Answer> {
-  return client.request(method, path, body, (answer) => schema.safeParse(answer).success);
-}
-
-/** For a route that answers 204. */
-export function askNoContent(
-  client: TaperClient,
-  method: string,
-  path: string,
-  body?: unknown,
-): Promise<void> {
-  return client.request(method, path, body, noContent);
-}
-
-/** Follows `next` to the last page. */
-export async function allPages<Item>(
-  from: ConnectionOptions | TaperClient,
-  item: z.ZodType<Item>,
-  path: string,
-  query = {},
-): Promise<{ items: Item[] }> {
-  const client = from instanceof TaperClient ? from : await connect(from);
-  const visited = new Set<string>();
-  const unvisited = z.string().refine((next) => !visited.has(next));
-  const schema = z.object({ items: z.array(item), next: unvisited.optional() });
-  const items: Item[] = [];
-  for (let cursor: string | undefined = ""; cursor !== undefined; ) {
-    visited.add(cursor);
-    const page: z.output<typeof schema> = await ask(
-      client,
-      schema,
-      "GET",
-      `${path}?${new URLSearchParams({ ...query, cursor })}`,
-    );
-    items.push(...page.items);
-    cursor = page.next;
-  }
-  return { items };
 }

@@ -61,17 +61,8 @@ export function listPath(collection: string, org: string | undefined): string {
   return org === undefined ? collection : `${collection}/${organization(org)}`;
 }
 
-/** Consent to a rule that reaches outside the record's own organisation. */
-export interface CrossingOptions {
-  readonly allowCrossOrganizationAccess?: boolean;
-}
-
 export function withCrossing(command: Command): Command {
   return command.option("--allow-cross-organization-access", "permit rights outside its organisation");
-}
-
-export function crossingQuery({ allowCrossOrganizationAccess }: CrossingOptions): string {
-  return allowCrossOrganizationAccess ? "?allowCrossOrganizationAccess=true" : "";
 }
 
 export function withOutput(command: Command): Command {

@@ -4,9 +4,9 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { applyPlan } from "../../src/cli/setup/apply.js";
 import { readSetup } from "../../src/cli/setup/file.js";
-import { planFor } from "../../src/cli/setup/plan.js";
-import { reportOn } from "../../src/cli/setup/report.js";
 import { TaperClient } from "../../src/client/index.js";
+import { planFor } from "../../src/tools/setup/plan.js";
+import { reportOn } from "../../src/tools/setup/report.js";
 import { ADMIN_PASSWORD } from "./api.js";
 import { scratch } from "./scratch.js";
 

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
-import { keyAnswer, newKeyAnswer, versionedKeyAnswer } from "../answers.js";
-import { ask, type ConnectionOptions, connect, remote } from "../connection.js";
+import { keyAnswer, newKeyAnswer, versionedKeyAnswer } from "../../tools/answers.js";
+import { ask } from "../../tools/calls.js";
+import { type ConnectionOptions, connect, remote } from "../connection.js";
 import {
   collect,
   type ExpiryOptions,

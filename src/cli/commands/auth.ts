@@ -6,6 +6,7 @@ import type { TaperClient } from "../../client/index.js";
 import { notice } from "../../runtime/node/observing/log.js";
 import { explain, invalid } from "../../support/errors.js";
 import { quote } from "../../support/text.js";
+import { hasStatus, isStoreless } from "../../tools/refusals.js";
 import {
   anonymous,
   type ConnectionOptions,
@@ -20,7 +21,6 @@ import { noteIfCut } from "../cut-lifetime.js";
 import { promptVisibly } from "../input.js";
 import { type NarrowingOptions, narrowingOf, qualified, withNarrowing } from "../options.js";
 import { show, showing, table } from "../output.js";
-import { hasStatus, isStoreless } from "../refusals.js";
 import { loginCommand, shellWord } from "../saved/advice.js";
 import {
   changeLogins,

@@ -3,8 +3,10 @@
 import type { Command } from "commander";
 import type { Verdict } from "../../client/index.js";
 import { invalid } from "../../support/errors.js";
+import type { Explanation } from "../../tools/who-can/explain.js";
 import { connect, remote } from "../connection.js";
 import { collect, filled } from "../options.js";
+import type { Lines } from "../output.js";
 import { show } from "../output.js";
 import { PATH_SETTINGS, withSettings } from "../setting-flags.js";
 import { type QueryOptions, queryOf } from "./who-can.js";
@@ -41,7 +43,7 @@ async function checkOther(
   path: string,
   options: CheckOptions,
 ): Promise<{ allowed: boolean }> {
-  const { checkAs, describeCheck } = await import("../directory/who-can.js");
+  const { checkAs } = await import("../../tools/who-can/who-can.js");
   const query = queryOf(method, path, options);
   return show(
     options,
@@ -68,4 +70,10 @@ export function addCheckCommand(program: Command): void {
         : checkOther(options.as, method, path, options));
       if (!verdict.allowed) process.exitCode = 1;
     });
+}
+
+export function describeCheck({ allowed, reason, roles, bindings }: Explanation): Lines {
+  const source = roles.length > 0 ? `, from the role ${roles.join(" and the role ")}` : "";
+  const bound = allowed && bindings.length > 0 ? [`Bindings: ${bindings.join(", ")}`] : [];
+  return [`${allowed ? "yes" : "no"}: ${reason}${source}`, ...bound];
 }

@@ -2,14 +2,8 @@ import type { Command } from "commander";
 import { parseUserName } from "../../access/names.js";
 import { invalid } from "../../support/errors.js";
 import { withoutFinalNewline } from "../../support/text.js";
-import {
-  askNoContent,
-  type ConnectionOptions,
-  connect,
-  credentialVariable,
-  remote,
-  savedLoginOf,
-} from "../connection.js";
+import { askNoContent } from "../../tools/calls.js";
+import { type ConnectionOptions, connect, credentialVariable, remote, savedLoginOf } from "../connection.js";
 import { readNewPassword } from "../input.js";
 import { show } from "../output.js";
 

@@ -4,7 +4,8 @@ import type { Command } from "commander";
 import type * as z from "zod";
 import { type QualifiedName, subjectOf } from "../../access/names.js";
 import type { AccessRule } from "../../access/rules/rule.js";
-import { allPages, ask, askNoContent, type ConnectionOptions, connect, remote } from "../connection.js";
+import { allPages, ask, askNoContent } from "../../tools/calls.js";
+import { type ConnectionOptions, connect, remote } from "../connection.js";
 import { listPath, qualified } from "../options.js";
 import { record, reporting, show, table } from "../output.js";
 
@@ -52,7 +53,7 @@ async function showList<Item extends Named>(
   const toRow = (item: Item): object => rowOf(printed?.(item) ?? item, org);
   const { items } = await show(
     options,
-    () => allPages(options, answer, listPath(path, org)),
+    async () => allPages(await connect(options), answer, listPath(path, org)),
     (page) => table(page.items.map(toRow), columns),
   );
   for (const item of items) afterShowing?.(item);

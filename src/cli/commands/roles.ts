@@ -1,7 +1,8 @@
 import type { Command } from "commander";
-import { roleAnswer } from "../answers.js";
-import { ask, type ConnectionOptions, connect, remote } from "../connection.js";
-import { type CrossingOptions, crossingQuery, qualified, withCrossing, withEntries } from "../options.js";
+import { roleAnswer } from "../../tools/answers.js";
+import { ask, type CrossingOptions, crossingQuery } from "../../tools/calls.js";
+import { type ConnectionOptions, connect, remote } from "../connection.js";
+import { qualified, withCrossing, withEntries } from "../options.js";
 import { record, showing } from "../output.js";
 import { addDelete, addGet, addList } from "./records.js";
 import { assertChangesRuleOrComment, NO_DENY, type RuleUpdate, updatedRule } from "./updates.js";

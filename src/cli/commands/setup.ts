@@ -4,11 +4,11 @@ import type { Command } from "commander";
 import type { TaperClient } from "../../client/index.js";
 import { notice } from "../../runtime/node/observing/log.js";
 import { explain } from "../../support/errors.js";
+import type { Plan } from "../../tools/setup/plan.js";
 import { type ConnectionOptions, connect, remote, withConnection } from "../connection.js";
 import { filled, organization, withOutput } from "../options.js";
 import { print, printLines, show, showing } from "../output.js";
 import type { Step } from "../setup/apply.js";
-import type { Plan } from "../setup/plan.js";
 
 const DIFF_EXIT_CODES = { same: 0, different: 1, error: 2 };
 
@@ -21,13 +21,13 @@ interface SetupOptions extends ConnectionOptions {
 async function makePlan(file: string, options: SetupOptions): Promise<{ client: TaperClient; plan: Plan }> {
   const setup = await (await import("../setup/file.js")).readSetup(file);
   const client = await connect(options);
-  const { planFor } = await import("../setup/plan.js");
+  const { planFor } = await import("../../tools/setup/plan.js");
   return { client, plan: await planFor(client, setup, options.prune ?? false) };
 }
 
 async function diff(file: string, options: SetupOptions): Promise<void> {
   try {
-    const { describeReport, reportOn } = await import("../setup/report.js");
+    const { describeReport, reportOn } = await import("../../tools/setup/report.js");
     const { changes } = await show(
       options,
       async () => reportOn((await makePlan(file, options)).plan),
@@ -43,7 +43,7 @@ async function diff(file: string, options: SetupOptions): Promise<void> {
 async function apply(file: string, options: SetupOptions): Promise<void> {
   const { client, plan } = await makePlan(file, options);
   const { applyPlan, describeStep } = await import("../setup/apply.js");
-  const { describeKept } = await import("../setup/report.js");
+  const { describeKept } = await import("../../tools/setup/report.js");
   const steps: Step[] = [];
   try {
     for await (const step of applyPlan(client, plan, options.secretsTo)) {
@@ -80,12 +80,12 @@ export function addSetupCommands(program: Command): void {
 
   remote(program, "export <org>", "print an organisation's set-up file, which has no secrets").action(
     async (name: string, options: ConnectionOptions) => {
-      const { exportSetup, toYaml } = await import("../setup/export.js");
+      const { exportSetup, toYaml } = await import("../../tools/setup/export.js");
       await show(options, async () => exportSetup(await connect(options), organization(name)), toYaml);
     },
   );
 
   withOutput(program.command("schema"))
     .description("print the JSON Schema of a set-up file, for editors")
-    .action(showing(async () => (await import("../setup/schema.js")).setupJsonSchema()));
+    .action(showing(async () => (await import("../../tools/setup/schema.js")).setupJsonSchema()));
 }

@@ -4,21 +4,13 @@ import { parseUserName, splitSubject } from "../../access/names.js";
 import type { TaperClient } from "../../client/index.js";
 import { notice } from "../../runtime/node/observing/log.js";
 import { invalid } from "../../support/errors.js";
-import { pairAnswer, pairCountAnswer, purgeAnswer } from "../answers.js";
-import {
-  allPages,
-  anonymous,
-  ask,
-  askNoContent,
-  type ConnectionOptions,
-  connect,
-  hasLogin,
-  remote,
-} from "../connection.js";
+import { pairAnswer, pairCountAnswer, purgeAnswer } from "../../tools/answers.js";
+import { allPages, ask, askNoContent } from "../../tools/calls.js";
+import { hasStatus, unlessRefused } from "../../tools/refusals.js";
+import { anonymous, type ConnectionOptions, connect, hasLogin, remote } from "../connection.js";
 import { readToken } from "../input.js";
 import { assertSubject, filled, organization, qualified } from "../options.js";
 import { type Lines, reporting, show, showing, table } from "../output.js";
-import { hasStatus, unlessRefused } from "../refusals.js";
 import { tokenOrPair } from "./session.js";
 
 interface ListOptions extends ConnectionOptions {

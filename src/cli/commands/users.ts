@@ -1,14 +1,15 @@
 import type { Command } from "commander";
 import * as z from "zod";
+import { notice } from "../../runtime/node/observing/log.js";
 import { invalid } from "../../support/errors.js";
-import { userAnswer } from "../answers.js";
-import { allPages, ask, type ConnectionOptions, connect, remote } from "../connection.js";
+import { userAnswer } from "../../tools/answers.js";
+import { allPages, ask, type CrossingOptions, crossingQuery } from "../../tools/calls.js";
+import { type ConnectionOptions, connect, remote } from "../connection.js";
 import { readNewPassword } from "../input.js";
 import {
-  type CrossingOptions,
   collect,
-  crossingQuery,
   listPath,
+  organization,
   qualified,
   type RuleOptions,
   withCrossing,
@@ -86,10 +87,16 @@ async function update(user: string, options: UpdateOptions): Promise<object> {
 
 /** The table has each user's rule in effect. In the JSON, a member of a role has it as `effectiveRule`. */
 async function showExpanded(org: string | undefined, options: ConnectionOptions): Promise<void> {
-  const { usersWithRulesInEffect } = await import("../directory/records.js");
+  const { usersWithRulesInEffect } = await import("../../tools/records.js");
   await show(
     options,
-    async () => ({ items: await usersWithRulesInEffect(await connect(options), org) }),
+    async () => ({
+      items: await usersWithRulesInEffect(
+        await connect(options),
+        org === undefined ? org : organization(org),
+        notice,
+      ),
+    }),
     ({ items }) =>
       table(
         items.map((user) => rowOf({ ...user, accessRule: user.effectiveRule ?? user.accessRule }, org)),
@@ -107,7 +114,7 @@ export function addUserCommands(program: Command): void {
       if (options.expand) return showExpanded(org, options);
       await show(
         options,
-        () => allPages(options, z.string(), listPath(USERS.path, org)),
+        async () => allPages(await connect(options), z.string(), listPath(USERS.path, org)),
         ({ items }) => items,
       );
     });

@@ -5,10 +5,11 @@ import { invalid, withErrorPrefix } from "../../support/errors.js";
 import { isObject } from "../../support/is-object.js";
 import { parseJson } from "../../support/json.js";
 import { quote } from "../../support/text.js";
-import { ruleAnswer, workloadAnswer } from "../answers.js";
-import { ask, type ConnectionOptions, connect, remote } from "../connection.js";
+import { ruleAnswer, workloadAnswer } from "../../tools/answers.js";
+import { ask } from "../../tools/calls.js";
+import { unlessRefused } from "../../tools/refusals.js";
+import { type ConnectionOptions, connect, remote } from "../connection.js";
 import { collect, filled, qualified, type RuleOptions, withRule } from "../options.js";
-import { unlessRefused } from "../refusals.js";
 import { addDelete, addGet, addList, showRecord } from "./records.js";
 import { changesRule, type Emptiable, emptied, NO_DENY, updatedRule } from "./updates.js";
 

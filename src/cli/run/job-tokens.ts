@@ -7,8 +7,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Issued, Narrowing, TaperClient } from "../../client/index.js";
 import { notice } from "../../runtime/node/observing/log.js";
 import { explain } from "../../support/errors.js";
-import { askNoContent } from "../connection.js";
-import { isStoreless, statusOf } from "../refusals.js";
+import { askNoContent } from "../../tools/calls.js";
+import { isStoreless, statusOf } from "../../tools/refusals.js";
 
 /** In seconds: how far the clocks of two instances may differ. */
 export const CLOCK_SKEW = 10;

@@ -5,8 +5,8 @@
 import * as z from "zod";
 import type { Issued } from "../../client/index.js";
 import type { TokenState } from "../../contract/token-state.js";
-import { ask } from "../connection.js";
-import { unlessRefused } from "../refusals.js";
+import { ask } from "../../tools/calls.js";
+import { unlessRefused } from "../../tools/refusals.js";
 import { CLOCK_SKEW, type JobTokens } from "./job-tokens.js";
 
 const stateAnswer = z.object({ state: z.enum(["live", "revoked", "expired", "unknown"]) });

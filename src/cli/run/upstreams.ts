@@ -12,8 +12,8 @@ import { baseUrl } from "../../settings/values.js";
 import { invalid, withErrorPrefix } from "../../support/errors.js";
 import { validate } from "../../support/schema.js";
 import { quote } from "../../support/text.js";
+import { hasStatus } from "../../tools/refusals.js";
 import { type ConnectionOptions, timeoutOf } from "../connection.js";
-import { hasStatus } from "../refusals.js";
 import { exchange } from "../transport.js";
 
 /** Where `taper gateway` listens unless it is told otherwise. */

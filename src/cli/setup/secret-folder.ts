@@ -7,7 +7,7 @@ import { existsSync, mkdirSync, readFileSync, renameSync, rmSync } from "node:fs
 import { join } from "node:path";
 import { assertWritable, replaceSecretFile } from "../../runtime/node/settings/secret-files.js";
 import { invalid, withErrorPrefix } from "../../support/errors.js";
-import type { RecordKey } from "../directory/records.js";
+import type { RecordKey } from "../../tools/records.js";
 
 export class SecretFolder {
   readonly #path: string;

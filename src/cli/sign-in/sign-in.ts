@@ -7,7 +7,7 @@ import type { Issued, Narrowing, TaperClient } from "../../client/index.js";
 import { invalid } from "../../support/errors.js";
 import { validate } from "../../support/schema.js";
 import { quote } from "../../support/text.js";
-import { ask } from "../connection.js";
+import { ask } from "../../tools/calls.js";
 import { filled } from "../options.js";
 import type { FlowOptions } from "./provider.js";
 

@@ -4,7 +4,7 @@ import Ajv from "ajv";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { readSetup } from "../../../src/cli/setup/file.js";
-import { setupJsonSchema } from "../../../src/cli/setup/schema.js";
+import { setupJsonSchema } from "../../../src/tools/setup/schema.js";
 import { fileOf } from "../../support/organization.js";
 import { ROOT } from "../../support/scratch.js";
 

@@ -1,7 +1,6 @@
 // A plan as a reviewer reads it.
 
-import { prefixedName, titleOf } from "../directory/records.js";
-import type { Lines } from "../output.js";
+import { prefixedName, titleOf } from "../records.js";
 import { type Change, endsTokens, endsTokensObtainedWith, type Kept, type Plan } from "./plan.js";
 import { type Widening, wideningsOf } from "./widenings.js";
 
@@ -44,7 +43,7 @@ function listed(names: readonly string[]): string {
   return names.slice(0, MOST_NAMES).join(", ") + (more > 0 ? ` and ${more} more` : "");
 }
 
-function describeChange(change: Report["changes"][number]): Lines {
+function describeChange(change: Report["changes"][number]): string[] {
   const details = change.differences.flatMap(({ field, removed, added }) => [
     // What a new record "loses" is only a default.
     ...(change.action === "create" ? [] : removed).map((item) => `    - ${field}: ${item}`),
@@ -53,14 +52,14 @@ function describeChange(change: Report["changes"][number]): Lines {
   return [`${SIGNS[change.action]} ${titleOf(change)}`, ...details];
 }
 
-export function describeKept(kept: readonly Kept[]): Lines {
+export function describeKept(kept: readonly Kept[]): string[] {
   return [...new Set(kept.map(({ reason }) => reason))].map((reason) => {
     const names = kept.filter((record) => record.reason === reason).map(prefixedName);
     return `Not in the file, and kept (${reason}): ${listed(names)}`;
   });
 }
 
-export function describeReport({ changes, widenings, tokensOf, tokensObtainedWith, kept }: Report): Lines {
+export function describeReport({ changes, widenings, tokensOf, tokensObtainedWith, kept }: Report): string[] {
   if (changes.length === 0) return [...describeKept(kept), "No changes."];
   const count = (action: Change["action"]): string =>
     `${changes.filter((change) => change.action === action).length} to ${action}`;

@@ -11,8 +11,8 @@ import {
   NO_ENTRIES,
   prefixedName,
   ruleInEffect,
-} from "../directory/records.js";
-import { withStandIns } from "../directory/templates.js";
+} from "../records.js";
+import { withStandIns } from "../who-can/templates.js";
 import { secondsOf, without } from "./differences.js";
 import type { Change, Plan } from "./plan.js";
 

@@ -16,7 +16,7 @@ import {
   type RecordKey,
   type Roles,
   type StoredRecord,
-} from "../directory/records.js";
+} from "../records.js";
 import { type Difference, differencesBetween } from "./differences.js";
 import { type ByKind, byKind, type Setup } from "./file.js";
 

@@ -1,6 +1,8 @@
 import { beforeAll, expect, test } from "vitest";
-import { usersWithRulesInEffect } from "../../src/cli/directory/records.js";
-import { checkAs, describeCheck, describeWhoCan, whoCan } from "../../src/cli/directory/who-can.js";
+import { describeCheck } from "../../src/cli/commands/check.js";
+import { describeWhoCan } from "../../src/cli/commands/who-can.js";
+import { usersWithRulesInEffect } from "../../src/tools/records.js";
+import { checkAs, whoCan } from "../../src/tools/who-can/who-can.js";
 import { PASSWORD } from "../support/api.js";
 import { identityProviders } from "../support/inline-provider.js";
 import { managing } from "../support/organization.js";

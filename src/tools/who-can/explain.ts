@@ -15,7 +15,7 @@ import {
   type Roles,
   ruleInEffect,
   type StoredRecord,
-} from "./records.js";
+} from "../records.js";
 import { claimsIn, claimsNeeded } from "./templates.js";
 
 export interface AccessQuery {

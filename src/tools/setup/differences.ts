@@ -1,7 +1,7 @@
 // How two definitions of a record differ in meaning. Order and spelling do not count, so tidying a file ends no token.
 
 import { parseLifetime } from "../../access/time.js";
-import { type Definition, mayManage } from "../directory/records.js";
+import { type Definition, mayManage } from "../records.js";
 
 export interface Difference {
   /** A field of the record, or `allow` or `deny` for a list of its rule. */

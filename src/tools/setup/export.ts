@@ -3,8 +3,7 @@
 import { Document, isScalar, visit } from "yaml";
 import type { TaperClient } from "../../client/index.js";
 import { printable } from "../../support/text.js";
-import { type Definition, fieldsOf, KIND_NAMES, KINDS, type Kind } from "../directory/records.js";
-import type { Lines } from "../output.js";
+import { type Definition, fieldsOf, KIND_NAMES, KINDS, type Kind } from "../records.js";
 import { byKind, firstCrossing } from "./file.js";
 import { fetchOrganization } from "./plan.js";
 
@@ -36,7 +35,7 @@ export async function exportSetup(client: TaperClient, organization: string): Pr
   };
 }
 
-export function toYaml(setup: object): Lines {
+export function toYaml(setup: object): string[] {
   // `compat` puts in quotes what an older YAML would not read as text, such as `no`.
   const document = new Document(setup, { compat: "yaml-1.1", aliasDuplicateObjects: false });
   visit(document, {

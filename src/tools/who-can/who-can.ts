@@ -1,16 +1,13 @@
 // `taper who-can` and `taper check --as`. Both read records with the caller's own rights, and decide here.
 
 import { audienceRefusal } from "../../access/audience.js";
-import { splitSubject } from "../../access/names.js";
+import { isSubject, SUBJECT_FORMS, splitSubject } from "../../access/names.js";
 import { decide } from "../../access/rules/decide.js";
 import { parseRule } from "../../access/rules/rule.js";
 import type { TaperClient } from "../../client/index.js";
 import { invalid } from "../../support/errors.js";
-import { ask } from "../connection.js";
-import { assertSubject } from "../options.js";
-import { type Lines, type Output, table } from "../output.js";
-import { hasStatus, isStoreless } from "../refusals.js";
-import { type AccessQuery, type Explanation, explainRecord } from "./explain.js";
+import { quote } from "../../support/text.js";
+import { ask } from "../calls.js";
 import {
   byName,
   fetchRecords,
@@ -20,7 +17,9 @@ import {
   type Roles,
   recordAnswer,
   type StoredRecord,
-} from "./records.js";
+} from "../records.js";
+import { hasStatus, isStoreless } from "../refusals.js";
+import { type AccessQuery, type Explanation, explainRecord } from "./explain.js";
 
 const SUBJECT_KINDS = ["users", "apiKeys", "workloads"] as const;
 const NO_ROLES: Roles = new Map();
@@ -86,17 +85,8 @@ export async function whoCan(
   return { items, unseen };
 }
 
-export function describeWhoCan({ items, unseen }: WhoCan): Output {
-  const columns = { SUBJECT: "subject", ENTRY: "entry", ROLE: "roles", BINDINGS: "bindings" };
-  const nobody = unseen.length > 0 ? "Nobody whom you can see may." : "Nobody may.";
-  return [
-    ...(items.length > 0 ? table(items, columns) : [nobody]),
-    ...unseen.map((part) => `This may be incomplete: you cannot see ${part}.`),
-  ];
-}
-
 function parseSubject(subject: string): { kind: Kind; organization: string; name: string } {
-  assertSubject(subject);
+  if (!isSubject(subject)) throw invalid(`${quote(subject)} must be ${SUBJECT_FORMS}`);
   const { organization, name: prefixed } = splitSubject(subject);
   const kind = SUBJECT_KINDS.findLast((one) => prefixed.startsWith(KINDS[one].prefix)) ?? "users";
   return { kind, organization, name: prefixed.slice(KINDS[kind].prefix.length) };
@@ -120,10 +110,4 @@ export async function checkAs(
   return elsewhere
     ? { ...explanation, allowed: false, reason: elsewhere, entry: undefined, roles: [] }
     : explanation;
-}
-
-export function describeCheck({ allowed, reason, roles, bindings }: Explanation): Lines {
-  const source = roles.length > 0 ? `, from the role ${roles.join(" and the role ")}` : "";
-  const bound = allowed && bindings.length > 0 ? [`Bindings: ${bindings.join(", ")}`] : [];
-  return [`${allowed ? "yes" : "no"}: ${reason}${source}`, ...bound];
 }

@@ -1,17 +1,15 @@
 // Roles, users, workloads and API keys, as the commands that look at all four see them.
 
 import * as z from "zod";
-import { joinRules } from "../../access/roles.js";
-import type { AccessRule } from "../../access/rules/rule.js";
-import type { WantedClaims } from "../../access/workloads/claims.js";
-import { wantedClaimsSchema } from "../../access/workloads/definition.js";
-import type { TaperClient } from "../../client/index.js";
-import { notice } from "../../runtime/node/observing/log.js";
-import { TaperError } from "../../support/errors.js";
-import { namedAnswer, ruleAnswer, texts } from "../answers.js";
-import { allPages } from "../connection.js";
-import { listPath } from "../options.js";
-import { unlessRefused } from "../refusals.js";
+import { joinRules } from "../access/roles.js";
+import type { AccessRule } from "../access/rules/rule.js";
+import type { WantedClaims } from "../access/workloads/claims.js";
+import { wantedClaimsSchema } from "../access/workloads/definition.js";
+import type { TaperClient } from "../client/index.js";
+import { TaperError } from "../support/errors.js";
+import { namedAnswer, ruleAnswer, texts } from "./answers.js";
+import { allPages } from "./calls.js";
+import { unlessRefused } from "./refusals.js";
 
 /** What a manager chooses about a record. Each kind has some of these fields. */
 export interface Definition {
@@ -142,7 +140,7 @@ export async function fetchRecords(
   kind: Kind,
   organization?: string,
 ): Promise<StoredRecord[]> {
-  const path = listPath(KINDS[kind].path, organization);
+  const path = KINDS[kind].path + (organization === undefined ? "" : `/${organization}`);
   return (await allPages(client, recordAnswer, path, kind === "users" ? { expand: true } : {})).items;
 }
 
@@ -183,13 +181,14 @@ export function organizationsWithRoles(users: readonly StoredRecord[]): Set<stri
 export async function usersWithRulesInEffect(
   client: TaperClient,
   organization: string | undefined,
+  warn: (message: string) => void,
 ): Promise<(StoredRecord & { effectiveRule?: AccessRule })[]> {
   const users = await fetchRecords(client, "users", organization);
   const roles = new Map<string, Roles>();
   for (const name of organizationsWithRoles(users)) {
     const records = await unlessRefused(fetchRecords(client, "roles", name), 403);
     if (records) roles.set(name, byName(records));
-    else notice(`you may not read the roles of ${name}, so only its users' own entries are shown`);
+    else warn(`you may not read the roles of ${name}, so only its users' own entries are shown`);
   }
   return users.map((user) => {
     const known = user.roles?.length ? roles.get(user.organization) : undefined;
