@@ -1,4 +1,5 @@
 import fc from "fast-check";
+import picomatch from "picomatch/posix.js";
 import { expect, test } from "vitest";
 import { compareRules } from "../../src/access/containment/compare.js";
 import { Cover } from "../../src/access/containment/coverage.js";
@@ -8,7 +9,7 @@ import { lineageOf } from "../../src/access/grant.js";
 import { narrow } from "../../src/access/narrow.js";
 import { decide } from "../../src/access/rules/decide.js";
 import { parseEntries, parseEntry } from "../../src/access/rules/entry.js";
-import { segmentContains, segmentFits, segmentMatches, segmentOf } from "../../src/access/rules/pattern.js";
+import { segmentContains, segmentFits, segmentOf } from "../../src/access/rules/pattern.js";
 import { formatRule, parseRule } from "../../src/access/rules/rule.js";
 import { paced } from "../../src/support/scheduler.js";
 import { runs } from "../support/effort.js";
@@ -162,7 +163,16 @@ test("a comparison of ASCII rules always decides, and rightly", async () => {
   expect(Math.min(verdicts.within, verdicts.beyond)).toBeGreaterThan(40);
 });
 
-test("picomatch and containment read every permitted character alike", () => {
+/** picomatch's answer. Characters that are syntax in a glob reach it as control characters, or escaped. */
+function globMatches(prefix, suffix, actual) {
+  const signs = '/\\!"$()*?[]^{|}';
+  const plain = (text) =>
+    text.replace(/./g, (one) => (signs.includes(one) ? String.fromCharCode(0x0e + signs.indexOf(one)) : one));
+  const glob = `${plain(prefix)}*${plain(suffix)}`.replace(/[.+@]/g, "\\$&");
+  return picomatch.makeRe(glob, { dot: true, fastpaths: false }).test(plain(actual));
+}
+
+test("matching, containment and picomatch read every permitted character alike", () => {
   const text = fc.string({
     unit: fc.constantFrom(..."aA0 é😀!\"#$%&'()*+,-.:;<=>?@[]^_`{|}~"),
     maxLength: 3,
@@ -173,8 +183,9 @@ test("picomatch and containment read every permitted character alike", () => {
       const pattern = segmentOf(prefix, suffix);
       for (const actual of [prefix + middle + suffix, other + suffix, prefix + other, other]) {
         if (["", ".", ".."].includes(actual)) continue;
-        expect(segmentMatches(pattern, actual)).toBe(segmentContains(pattern, segmentOf(actual)));
-        expect(segmentFits(pattern, actual)).toBe(segmentMatches(pattern, actual));
+        const expected = globMatches(prefix, suffix, actual);
+        expect(segmentFits(pattern, actual)).toBe(expected);
+        expect(segmentContains(pattern, segmentOf(actual))).toBe(expected);
       }
     }),
     runs(5000),

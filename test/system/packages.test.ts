@@ -67,7 +67,7 @@ test("taper-auth-client installs alone, in under 1 MB, with whole types and its 
   expect(await succeeds(shell(cwd, "ls node_modules"))).toBe("taper-auth-client");
   expect(Number.parseInt(await succeeds(shell(cwd, "du -sk node_modules")), 10)).toBeLessThan(976);
   const licences = readFileSync(join(cwd, "node_modules/taper-auth-client/LICENSE"), "utf8");
-  expect(licences).toMatch(/== taper-auth .*== picomatch .*Permission is hereby granted/s);
+  expect(licences).toMatch(/== taper-auth .*== ipaddr.js .*Permission is hereby granted/s);
 
   writeFileSync(join(cwd, "consumer.mts"), CONSUMER);
   const tsc = `"${join(ROOT, "node_modules/.bin/tsc")}" --strict --skipDefaultLibCheck --module nodenext --target es2022`;

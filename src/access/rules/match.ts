@@ -2,7 +2,7 @@
 
 import type { Entry } from "./entry.js";
 import { foldFully, hasEnds } from "./loose.js";
-import { excludes, foldCase, type Pattern, type Segment, segmentFits, segmentMatches } from "./pattern.js";
+import { excludes, foldCase, type Pattern, type Segment, segmentFits } from "./pattern.js";
 
 /** Matches a loose segment (see loose.ts). `folded` is the result of `foldFully`. */
 export function looselyMatches({ text, wild, loose }: Segment, folded: string): boolean {
@@ -24,11 +24,7 @@ function pathMatches(
       : segmentFits(segment, actual[depth] ?? "");
     if (!fits) return false;
   }
-  if (excludes(pattern, actual[0] ?? "")) return false;
-  // picomatch confirms the match. It is slow, so it sees only an entry that has passed the checks above.
-  return segments.every(
-    (segment, depth) => !segment.wild || segment.loose || segmentMatches(segment, actual[depth] ?? ""),
-  );
+  return !excludes(pattern, actual[0] ?? "");
 }
 
 export function findAllowing(

@@ -1,7 +1,5 @@
 // The set of paths that an entry's resource stands for.
 
-import picomatch from "picomatch/posix.js";
-import { Cache, MEBIBYTE } from "../../support/cache.js";
 import { foldFully, foldLetters, isAscii, type LooseEnds, looseEnds } from "./loose.js";
 
 /** A literal, or `prefix*suffix`. Its texts are decoded, so only `wild` tells a wildcard from a literal star. */
@@ -112,34 +110,6 @@ export function foldSegment({ wild, prefix, suffix }: Segment): Segment {
 export function segmentFits({ text, wild, prefix, suffix }: Segment, actual: string): boolean {
   if (!wild) return text === actual;
   return actual.length >= text.length - 1 && actual.startsWith(prefix) && actual.endsWith(suffix);
-}
-
-/** A compiled expression is native memory, which a rule's size would not count. So it is cached here, and not in the segment. */
-const globs = new Cache<RegExp>(4 * MEBIBYTE);
-const GLOB_BYTES = 4096;
-
-/** Characters that are plain text in a path but syntax in a glob. picomatch is given control characters in their place. */
-const SIGNS = '/\\!"$()*?[]^{|}';
-const SIGN = new RegExp(`[${SIGNS.replace(/./g, "\\$&")}]`, "g");
-
-function withoutSigns(text: string): string {
-  return text.replace(SIGN, (sign) => String.fromCharCode(0x0e + SIGNS.indexOf(sign)));
-}
-
-/** picomatch is slow to compile and slow to miss on a long segment, so ask `segmentFits` first. */
-export function segmentMatches(segment: Segment, actual: string): boolean {
-  if (!segment.wild) return segment.text === actual;
-  if (segment === ANY_SEGMENT) return true;
-  const key = `${segment.prefix}/${segment.suffix}`;
-  let glob = globs.get(key);
-  if (!glob) {
-    const source = `${withoutSigns(segment.prefix)}*${withoutSigns(segment.suffix)}`;
-    // Escaped, since picomatch gives some of these a meaning even outside an extglob.
-    glob = picomatch.makeRe(source.replace(/[.+@]/g, "\\$&"), { dot: true, fastpaths: false });
-    globs.set(key, glob, GLOB_BYTES);
-  }
-  // Most segments have no sign, and match as they are.
-  return glob.test(actual) || glob.test(withoutSigns(actual));
 }
 
 /**
