@@ -2,6 +2,8 @@
 // Programs read the log: a field or a value may be added, but never renamed or reinterpreted.
 
 import { type Cause, explain, type Involved } from "../support/errors.js";
+import type { Clock } from "../support/clock.js";
+import { FaultFilter } from "../support/fault-filter.js";
 import { rememberingLast } from "../support/memo.js";
 import { printable } from "../support/text.js";
 
@@ -98,16 +100,21 @@ export function auditLine(event: AuditEvent, nowMs: number): string {
   return lineStart(nowMs) + printable(JSON.stringify(event)).slice(1);
 }
 
+/** Observers that are made for one request each must share their `faults`. */
 export function consoleObserver(
   audits: boolean,
-  clock: { now(): number },
+  clock: Clock,
   log: Pick<Console, "log" | "warn" | "error"> = console,
+  faults: FaultFilter = new FaultFilter(clock),
 ): Observer {
   return {
     audit(event) {
       if (audits) log.log(auditLine(event, clock.now()));
     },
     warn: (message) => log.warn(`taper: warning: ${message}`),
-    fault: (error) => log.error(`taper: ${printable(explain(error))}`),
+    fault(error) {
+      const line = faults.lineFor(explain(error));
+      if (line !== undefined) log.error(`taper: ${line}`);
+    },
   };
 }

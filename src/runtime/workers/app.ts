@@ -9,6 +9,7 @@ import { nowOf } from "../../issuer/issuer.js";
 import { fromOptions, loadSettings } from "../../settings/load.js";
 import { sweepWithin } from "../../store/sweep.js";
 import { systemClock } from "../../support/clock.js";
+import { FaultFilter } from "../../support/fault-filter.js";
 import { invalid } from "../../support/errors.js";
 import { type Invocation, type Log, withLog } from "./log.js";
 import { BINDING_PEER, isOverBinding, trustingBinding } from "./service-binding.js";
@@ -48,12 +49,13 @@ export async function assembleApp(options: AppOptions, startLog: Log): Promise<T
 
   const bindingSettings = trustingBinding(settings);
   const peerOf: PeerOf = (context) => (isOverBinding(context.req.raw) ? BINDING_PEER : peerAddress(context));
+  const faults = new FaultFilter(clock);
   const supervise: Supervisor = (context, answer) =>
     withLog(context.req.url, invocationOf(context), async (log) =>
       answer({
         ...issuer,
         settings: isOverBinding(context.req.raw) ? bindingSettings : settings,
-        observer: consoleObserver(audits, clock, log),
+        observer: consoleObserver(audits, clock, log, faults),
       }),
     );
   return Object.assign(buildApp(issuer, fetchTransport(peerOf), supervise), {

@@ -1,6 +1,8 @@
 // The audit log, and the operator's notices on standard error.
 
 import { appendFileSync, closeSync, openSync } from "node:fs";
+import { systemClock } from "../../../support/clock.js";
+import { FaultFilter } from "../../../support/fault-filter.js";
 import { explain, TaperError, withErrorPrefix } from "../../../support/errors.js";
 import { endOfTick } from "../../../support/scheduler.js";
 import { printable } from "../../../support/text.js";
@@ -8,21 +10,17 @@ import { printable } from "../../../support/text.js";
 /** A pipe delivers a write of this size whole, so the lines of several workers do not mix. */
 const ATOMIC_WRITE = 4096;
 const MOST_BUFFERED = 16 * 1024 * 1024;
-const QUIET_MS = 10_000;
 
 export function notice(message: string): void {
   process.stderr.write(`taper: ${printable(message)}\n`);
 }
 
-let lastFault = { text: "", atMs: 0 };
+const faults = new FaultFilter(systemClock);
 
-/** Repeats of one fault are held back, since an outage fails every request alike. */
 export function reportFault(error: unknown): void {
   const bug = error instanceof TaperError && error.code === "internal" && error.cause;
-  const text = bug instanceof Error ? `${bug.stack}` : explain(error);
-  if (text === lastFault.text && performance.now() - lastFault.atMs < QUIET_MS) return;
-  lastFault = { text, atMs: performance.now() };
-  notice(text);
+  const line = faults.lineFor(bug instanceof Error ? `${bug.stack}` : explain(error));
+  if (line !== undefined) notice(line);
 }
 
 function reportLoss(cause: unknown): void {
