@@ -138,6 +138,23 @@ test("it rides out a restart, in the middle and at the end", async () => {
   expect(await after.status(last)).toBe(401);
 });
 
+test("a job that does not renew also waits for a restart at its end", async () => {
+  let serves = taper;
+  const running = taperCommand(["run", "--", "sh", "-c", 'echo "<$TAPER_TOKEN>"; read -r line'], {
+    env: { ...BY_PASSWORD, TAPER_URL: await relayTo(() => serves) },
+    input: null,
+  });
+  await running.sees(/<.+>/);
+  const token = bearer(/<(.+)>/.exec(running.output.stdout)[1]);
+  serves = undefined;
+  running.process.stdin.end("\n");
+  await running.sees(/waiting to revoke/);
+  expect(await taper.status(token)).toBe(200);
+  serves = taper;
+  expect((await running.ended).code).toBe(0);
+  expect(await taper.status(token)).toBe(401);
+});
+
 test("it ends with its parent", async () => {
   const env = { TAPER_TOKEN: await taper.token(asAdmin, { expiresIn: "1m" }) };
   const running = await job("--renew --expires-in 3s", { env });

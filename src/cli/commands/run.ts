@@ -33,7 +33,7 @@ interface RunOptions extends UpstreamOptions, NarrowingOptions {
   readonly revoke: boolean;
 }
 
-/** How long a job that renews waits at its end for a Taper that is restarting. */
+/** How long a job waits at its end for a Taper that is restarting. */
 const RESTART_TIMEOUT_MS = 15_000;
 
 async function warnIfItManages(
@@ -106,7 +106,7 @@ async function run(command: string[], options: RunOptions): Promise<void> {
     const stopped = renewal?.stop();
     if (folder !== undefined) remove(folder);
     await stopped;
-    if (options.revoke && !(await tokens.revokeAll(renewal ? RESTART_TIMEOUT_MS : 0))) process.exitCode ||= 1;
+    if (options.revoke && !(await tokens.revokeAll(RESTART_TIMEOUT_MS))) process.exitCode ||= 1;
   }
 }
 

@@ -16,8 +16,10 @@ const RETRY_MS = 500;
 /** The server limits revocations per minute, so a throttled one passes within this time. */
 const THROTTLED_TIMEOUT_MS = 65_000;
 
+/** A 501 says that the server cannot revoke at all, so waiting would not help. */
 function isOutage(error: unknown): boolean {
-  return (statusOf(error) ?? 503) >= 500 && !isStoreless(error);
+  const status = statusOf(error) ?? 503;
+  return status >= 500 && status !== 501;
 }
 
 export class JobTokens {
