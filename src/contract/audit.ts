@@ -1,8 +1,8 @@
 // Every line that the audit log can hold. Writers and readers import these types, so neither can forget an event.
 // Programs read the log: a field or a value may be added, but never renamed or reinterpreted.
 
-import { type Cause, explain, type Involved } from "../support/errors.js";
 import type { Clock } from "../support/clock.js";
+import { type Cause, explain, type Involved } from "../support/errors.js";
 import { FaultFilter } from "../support/fault-filter.js";
 import { rememberingLast } from "../support/memo.js";
 import { printable } from "../support/text.js";

@@ -14,7 +14,6 @@ import { admit, assertSubject, assertUnderCeiling } from "./admission.js";
 import { DISCOVERY_PATH } from "./discovery.js";
 import { Exchange } from "./exchange.js";
 import { type Allowances, allowancesFor, Occupancy } from "./occupancy.js";
-import { type Recheck, rechecker, type TimedAnswer } from "./rechecks.js";
 import { refusalReply } from "./refusal.js";
 import { OUTSIDE_PATH } from "./reply.js";
 import {
@@ -27,7 +26,8 @@ import {
 import { type GatewaySettings, routeOf, type UpstreamRoute } from "./route.js";
 import { findToken } from "./token.js";
 import type { Upstream } from "./upstreams.js";
-import { Watch } from "./watch.js";
+import type { Watch } from "./watch.js";
+import { Watcher } from "./watcher.js";
 
 /** Where one upstream is served with no prefix, for clients that take none. */
 export interface OwnOrigin {
@@ -58,14 +58,14 @@ function noSuchUpstream(name: string): TaperError {
 export class Gateway {
   readonly #settings: GatewaySettings;
   readonly #checkScraper: RemoteChecker;
-  readonly #recheck: Recheck;
+  readonly #sharedWatcher: Watcher | undefined;
   /** By the upstreams' names, so that they outlast a reload. */
   readonly #allowances = new Map<string, Allowances>();
   #routes = new Map<string, UpstreamRoute>();
 
   constructor(settings: GatewaySettings) {
     this.#settings = settings;
-    this.#recheck = rechecker(settings.clock, settings.sharesRechecks ?? false);
+    this.#sharedWatcher = settings.inIsolate ? undefined : new Watcher(settings);
     this.#checkScraper = remoteChecker({ ...settings.taper, checkpoint: {} }, settings.clock, MEBIBYTE);
   }
 
@@ -82,6 +82,13 @@ export class Gateway {
   /** For each upstream's name. */
   openRequests(): [string, number][] {
     return Array.from(this.#routes.keys(), (name) => [name, this.#allowancesOf(name).places?.used ?? 0]);
+  }
+
+  /** Cuts off every request that is still open, so that each is logged, and lets no more through. Only for Node. */
+  async close(): Promise<void> {
+    await this.#sharedWatcher?.close(
+      new TaperError("unavailable", "the gateway is stopping", { retryAfter: 1 }),
+    );
   }
 
   /** It never rejects: a fault is a refusal too. */
@@ -109,6 +116,20 @@ export class Gateway {
     const route = this.#routes.get(name);
     if (!route) throw noSuchUpstream(name);
     return route;
+  }
+
+  /** The route that has taken the place of `route`, or that one itself. It throws unless `requests` may still go there. */
+  #stillAllowing(
+    route: UpstreamRoute,
+    answer: RemoteAnswer,
+    requests: readonly AccessRequest[],
+  ): UpstreamRoute {
+    const current = this.#route(route.upstream.name);
+    if (current !== route) {
+      assertSubject(current, answer);
+      for (const request of requests) assertUnderCeiling(current, answer, request);
+    }
+    return current;
   }
 
   /** The gateway's own routes. */
@@ -169,24 +190,20 @@ export class Gateway {
       const givenQuery = below.slice(path.length + 1);
       const { token, credentials, followsRedirects } = findToken(incoming, givenQuery, route.keyHeaders);
       const [origin, visit] = [originOf(incoming, trustedProxies), visitOf(incoming)];
-      const check = (at: UpstreamRoute, request?: AccessRequest): Promise<RemoteAnswer> => {
-        const checking = at.check(credentials, origin, request, visit);
+      const check = (request?: AccessRequest): Promise<RemoteAnswer> => {
+        const checking = route.check(credentials, origin, request, visit);
         // Other requests may be waiting for this check, so it must finish even if this client goes away.
         incoming.keepAlive(checking);
         return checking;
       };
-      answer = await check(route);
+      answer = await check();
       let admitted: readonly AccessRequest[] = [];
-      const recheck = async (): Promise<TimedAnswer> => {
-        const current = this.#route(route.upstream.name);
-        const key = `${route.prefix} ${origin.address?.text} ${token} ${credentials.apiKey}`;
-        const fresh = await this.#recheck(key, () => check(current));
-        assertSubject(current, fresh.answer);
-        if (current !== route)
-          for (const request of admitted) assertUnderCeiling(current, fresh.answer, request);
-        return fresh;
-      };
-      watch = new Watch({ answer, askedAtMs: startedAtMs, recheck }, clock);
+      const accepted = answer;
+      watch = (this.#sharedWatcher ?? new Watcher(this.#settings)).start({
+        question: { token, apiKey: credentials.apiKey, address: origin.address?.text },
+        answer,
+        currentRoute: () => this.#stillAllowing(route, accepted, admitted),
+      });
 
       const allowances = this.#allowancesOf(route.upstream.name);
       occupancy = new Occupancy(allowances, answer.principal.subject, (error) => watch?.cut(error));
@@ -203,7 +220,7 @@ export class Gateway {
           token,
           answer,
           occupancy,
-          check: (request) => check(route, request),
+          check,
         }),
       );
       occupancy.takePlace();

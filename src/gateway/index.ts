@@ -7,7 +7,7 @@ import { toResponse } from "../contract/reply.js";
 import { targetOf } from "../guard/adapters/fetch.js";
 import { readOption } from "../guard/options.js";
 import { readYaml } from "../settings/document.js";
-import { baseUrl, longSecret, networks, toRaw } from "../settings/values.js";
+import { baseUrl, integer, longSecret, networks, toRaw } from "../settings/values.js";
 import { type Clock, systemClock } from "../support/clock.js";
 import { invalid, withErrorPrefix } from "../support/errors.js";
 import { keepAlive, type WorkerContext } from "../support/keep-alive.js";
@@ -38,6 +38,8 @@ export interface GatewayOptions {
   readonly fetch?: ((url: string, init: RequestInit) => Promise<Response>) | undefined;
   /** For how long to wait for Taper. */
   readonly timeoutMs?: number | undefined;
+  /** The least time between two checks of an open stream's token. A revocation can take this long to cut the stream. */
+  readonly recheckMs?: number | undefined;
   /** Takes each line of the request log, in place of `console.log`. */
   readonly log?: ((line: string) => void) | undefined;
   readonly clock?: Clock | undefined;
@@ -50,6 +52,14 @@ export interface FetchGateway {
   /** Serves one upstream with no path prefix, for a host of its own. It stands in for `port`. */
   upstream(name: string): GatewayHandler;
 }
+
+/**
+ * Cloudflare allows one request 32 invocations of Workers, and each call over a service binding is one. A reply of ten
+ * minutes then takes 24, beside the gateway's own and two to admit the request.
+ * https://developers.cloudflare.com/workers/runtime-apis/bindings/service-bindings/#limits
+ */
+const RECHECK_MS = 25_000;
+const LONGEST_RECHECK_MS = 3_600_000;
 
 function resourcesOf(env: object): Resources {
   const needsNode = (advice: string) => (): never => {
@@ -95,6 +105,7 @@ export function createGateway(options: GatewayOptions): FetchGateway {
   const {
     fetch = globalThis.fetch,
     timeoutMs = TAPER_TIMEOUT_MS,
+    recheckMs,
     log = console.log,
     clock = systemClock,
     ...strays
@@ -115,6 +126,7 @@ export function createGateway(options: GatewayOptions): FetchGateway {
     authorizationServer: readOption("authorizationServer", authorizationServer, baseUrl),
     trustedProxies: readOption("trustedProxies", trustedProxies, networks) ?? [],
     sessionSecret: readOption("sessionSecret", sessionSecret, longSecret) ?? "",
+    recheckMs: readOption("recheckMs", recheckMs, integer(0, LONGEST_RECHECK_MS)) ?? RECHECK_MS,
     inIsolate: true,
     clock,
     observer: {

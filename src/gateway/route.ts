@@ -10,10 +10,11 @@ import { type RemoteChecker, remoteChecker } from "../guard/remote/checker.js";
 import type { Clock } from "../support/clock.js";
 import type { UpstreamDescription } from "./discovery.js";
 import { Mask } from "./masking.js";
+import { patience } from "./patience.js";
 import { KEY_HEADERS } from "./token.js";
 import type { Upstream } from "./upstreams.js";
 
-/** For how long the gateway waits for a verdict, before it refuses a request or cuts a stream. */
+/** For how long the gateway waits for a verdict, before it refuses a request. */
 export const TAPER_TIMEOUT_MS = 3000;
 
 export interface GatewaySettings {
@@ -25,8 +26,8 @@ export interface GatewaySettings {
   readonly trustedProxies: readonly Network[];
   /** Gateways that share it share MCP sessions. */
   readonly sessionSecret: string;
-  /** Whether open streams with one token share each call to Taper. Only for Node: see rechecks.ts. */
-  readonly sharesRechecks?: boolean;
+  /** The least time between two questions about an open request, where Taper's own interval is too short. */
+  readonly recheckMs?: number;
   /** Whether a request may be cancelled without notice, in little memory, as on Workers. */
   readonly inIsolate?: boolean;
   readonly clock: Clock;
@@ -40,6 +41,7 @@ export interface UpstreamRoute {
   readonly description: UpstreamDescription;
   /** The request headers in which a caller's token is looked for. None is forwarded. */
   readonly keyHeaders: readonly string[];
+  readonly remote: Remote;
   readonly check: RemoteChecker;
   readonly protocol: Protocol | undefined;
   readonly resource: ProtectedResource | undefined;
@@ -59,6 +61,7 @@ export function routeOf(upstream: Upstream, settings: GatewaySettings, cacheByte
   const audience = parseAudience(publicUrl + prefix);
   const url = port === undefined ? audience : originAt(publicUrl, port);
   const gitUrl = protocol === "git" ? upstream.url.href.replace(/\/$/, "") : undefined;
+  const remote = { ...taper, checkpoint: { audience, requireAudience } };
   const warn = (): void =>
     observer.fault(new Error(`a reply from ${name} held its secret, which was masked`));
   return {
@@ -66,7 +69,8 @@ export function routeOf(upstream: Upstream, settings: GatewaySettings, cacheByte
     prefix,
     description: { audience, url, variables, gitUrl },
     keyHeaders: [...new Set([...KEY_HEADERS, ...(secret ? [secret.header] : [])])],
-    check: remoteChecker({ ...taper, checkpoint: { audience, requireAudience } }, clock, cacheBytes),
+    remote,
+    check: remoteChecker(remote, clock, cacheBytes, patience(clock)),
     protocol:
       protocol === "http"
         ? undefined

@@ -8,6 +8,7 @@ import type { Route } from "./route.js";
 import { apiKeyRoutes } from "./routes/api-keys.js";
 import { decisionRoutes } from "./routes/decisions.js";
 import { guardRoutes } from "./routes/guard.js";
+import { guardBatchRoute } from "./routes/guard-batch.js";
 import { loginRoutes } from "./routes/login.js";
 import { proxyRoutes } from "./routes/proxy.js";
 import { publicKeysRoute } from "./routes/public-keys.js";
@@ -30,6 +31,7 @@ const API: readonly Route[] = [
   ...decisionRoutes,
   ...proxyRoutes,
   ...guardRoutes,
+  guardBatchRoute,
   ...userRoutes,
   ...roleRoutes,
   ...apiKeyRoutes,

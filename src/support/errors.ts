@@ -37,7 +37,12 @@ export type Cause = keyof typeof STATUS_BY_CAUSE;
 /** Names a refusal's cause to programs, which must not depend on the words of its message. */
 export const CAUSE_HEADER = "x-taper-cause";
 
-/** The cause that a refusal from Taper names, if this version knows it and it goes with that status. */
+/** `named`, if this version knows that cause and it goes with that status. */
+export function knownCause(named: string | null, status: number): Cause | undefined {
+  return STATUS_BY_CAUSE[named as Cause] === status ? (named as Cause) : undefined;
+}
+
+/** The cause that a refusal from Taper names. */
 export function causeOf({
   headers,
   status,
@@ -45,8 +50,7 @@ export function causeOf({
   headers: Pick<Headers, "get">;
   status: number;
 }): Cause | undefined {
-  const named = headers.get(CAUSE_HEADER) as Cause;
-  return STATUS_BY_CAUSE[named] === status ? named : undefined;
+  return knownCause(headers.get(CAUSE_HEADER), status);
 }
 
 /** Whose credential a refusal was about, for the audit log. */

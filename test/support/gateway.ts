@@ -44,7 +44,7 @@ async function startWorker() {
 
 const withDefaults = (upstream) => ({ subjects: ["*/*"], ceiling: { allow: ["all:*"] }, ...upstream });
 
-async function onNode(taper, upstreams) {
+async function onNode(taper, upstreams, { timeoutMs = PATIENT, drainMs }) {
   const folder = scratch();
   const file = join(folder, "gateway.json");
   const ownPort = upstreams.some(({ alone }) => alone) ? await freePort() : undefined;
@@ -62,8 +62,8 @@ async function onNode(taper, upstreams) {
   write(upstreams);
   const lines = [];
   const server = await startGateway({
-    ...{ file, host: "127.0.0.1", port: 0, trustedProxies: [] },
-    taper: { url: taper.url, timeoutMs: PATIENT, fetch: await askingAt(taper.url) },
+    ...{ file, host: "127.0.0.1", port: 0, trustedProxies: [], drainMs },
+    taper: { url: taper.url, timeoutMs, fetch: await askingAt(taper.url) },
     log: (line) => lines.push(line),
   });
   onTestFinished(server.close);
@@ -71,6 +71,7 @@ async function onNode(taper, upstreams) {
     url: server.url,
     ownUrl: `http://127.0.0.1:${ownPort}`,
     lines: async () => lines,
+    close: server.close,
     reload(list) {
       write(list);
       return server.reload();
@@ -78,10 +79,10 @@ async function onNode(taper, upstreams) {
   };
 }
 
-async function inWorkerd(taper, upstreams, worker) {
+async function inWorkerd(taper, upstreams, worker, { timeoutMs = PATIENT, recheckMs = 0 }) {
   const env = {};
   const options = {
-    ...{ url: taper.url, publicUrl: worker.url, env, timeoutMs: PATIENT, sessionSecret: "5e".repeat(16) },
+    ...{ url: taper.url, publicUrl: worker.url, env, timeoutMs, recheckMs, sessionSecret: "5e".repeat(16) },
     alone: upstreams.find(({ alone }) => alone)?.name,
     upstreams: upstreams.map(({ secret = UPSTREAM_SECRET, alone: _, ...upstream }, at) => {
       env[`SECRET_${at}`] = secret;
@@ -101,16 +102,18 @@ async function inWorkerd(taper, upstreams, worker) {
 }
 
 /**
- * Call it in a `describe`. It gives `start(taper, upstreams)`, which starts a gateway for the current test.
+ * Call it in a `describe`. It gives `start(taper, upstreams, options)`, which starts a gateway for the current test.
  * An upstream is written as in the file, with `subjects` and `ceiling` wide open unless given.
  * One with `alone: true` is served with no prefix, at `ownUrl`.
  */
 export function gatewaysOn(runtime) {
   let starting;
   afterAll(async () => (await starting)?.close());
-  return async (taper, upstreams) => {
+  return async (taper, upstreams, options = {}) => {
     if (runtime !== "Node") starting ??= startWorker();
-    const gateway = await (starting ? inWorkerd(taper, upstreams, await starting) : onNode(taper, upstreams));
+    const gateway = await (starting
+      ? inWorkerd(taper, upstreams, await starting, options)
+      : onNode(taper, upstreams, options));
     return {
       ...gateway,
       urlOf: (name) => `${gateway.url}/upstreams/${name}`,

@@ -4,7 +4,15 @@ import { type Command, Option } from "commander";
 import { readOption } from "../../guard/options.js";
 import { readCertificates } from "../../runtime/node/outbound.js";
 import { DEFINITIONS } from "../../settings/definitions.js";
-import { baseUrl, integer, longSecret, networks, text } from "../../settings/values.js";
+import {
+  baseUrl,
+  integer,
+  longSecret,
+  networks,
+  type RawValue,
+  seconds,
+  text,
+} from "../../settings/values.js";
 import { invalid, withErrorPrefix } from "../../support/errors.js";
 
 interface GatewayFlags {
@@ -17,9 +25,17 @@ interface GatewayFlags {
   readonly tlsCert?: string;
   readonly tlsKey?: string;
   readonly trustedProxies?: string;
+  readonly drainTimeout?: string;
 }
 
 const SESSION_SECRET = "TAPER_GATEWAY_SESSION_SECRET";
+const LONGEST_DRAIN = 86_400;
+
+function drainMs(raw: RawValue): number {
+  const timeout = seconds(0)(raw);
+  if (timeout > LONGEST_DRAIN) throw invalid("must not be longer than a day");
+  return timeout * 1000;
+}
 
 async function gateway(file: string, flags: GatewayFlags): Promise<void> {
   const [{ runGateway }, { askingAt }, { TAPER_TIMEOUT_MS }] = await Promise.all([
@@ -41,6 +57,7 @@ async function gateway(file: string, flags: GatewayFlags): Promise<void> {
     tlsCert: readOption("--tls-cert", flags.tlsCert, text),
     tlsKey: readOption("--tls-key", flags.tlsKey, text),
     trustedProxies: readOption("--trusted-proxies", flags.trustedProxies, networks) ?? [],
+    drainMs: readOption("--drain-timeout", flags.drainTimeout, drainMs),
     sessionSecret: readOption(SESSION_SECRET, process.env[SESSION_SECRET], longSecret),
   });
 }
@@ -58,5 +75,6 @@ export function addGatewayCommand(program: Command): void {
     .addOption(new Option("--tls-key <value>", DEFINITIONS.tlsKey.help).env("TAPER_TLS_KEY"))
     .option("--trusted-proxies <list>", DEFINITIONS.trustedProxies.help)
     .option("--authorization-server <url>", "where MCP clients reach Taper (default: --url)")
+    .option("--drain-timeout <duration>", "how long open requests may go on after SIGTERM (default: 7s)")
     .action(gateway);
 }

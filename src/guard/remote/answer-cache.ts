@@ -10,7 +10,12 @@ const TAIL_LENGTH = 22;
 /** The share of `cacheMs` after which the guard asks again, so that the new answer arrives before the old one expires. */
 const RENEW_AT = 0.7;
 
-export interface CachedAnswer extends Answer {
+export interface RemoteAnswer extends Answer {
+  /** By `Clock.elapsed`. The answer's durations count from then, since Taper may have decided at any later moment. */
+  readonly askedAtMs: number;
+}
+
+export interface CachedAnswer extends RemoteAnswer {
   readonly headers: CredentialHeaders;
   readonly terms: Terms;
   /** When it expires, by `Clock.elapsed`. */
@@ -72,9 +77,19 @@ export class AnswerCache {
     return cached && sameCredentials(cached.headers, headers) ? cached : undefined;
   }
 
-  /** `cacheMs` counts from when the guard asked, since Taper may have decided at any moment after that. */
-  set(key: string, headers: CredentialHeaders, answer: Answer, askedAtMs: number): void {
-    const { principal, apiToken, cacheMs, recheckMs, trusted, terms } = answer;
+  set(key: string, headers: CredentialHeaders, answer: RemoteAnswer): void {
+    const {
+      principal,
+      apiToken,
+      cacheMs,
+      recheckMs,
+      staleMs,
+      expiresInMs,
+      batchSize,
+      trusted,
+      terms,
+      askedAtMs,
+    } = answer;
     // If the guard cannot read the rule, Taper must judge each request.
     if (!terms || cacheMs <= 0 || principal.via !== "token") return;
     this.#answers.set(key, {
@@ -83,8 +98,12 @@ export class AnswerCache {
       apiToken,
       cacheMs,
       recheckMs,
+      staleMs,
+      expiresInMs,
+      batchSize,
       trusted,
       terms,
+      askedAtMs,
       untilMs: askedAtMs + cacheMs,
       renewAtMs: askedAtMs + cacheMs * RENEW_AT,
     });

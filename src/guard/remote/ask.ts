@@ -131,6 +131,13 @@ function recheckProcedures({ terms }: Answer, request: AccessRequest): void {
   if (!allowed) throw new TaperError("denied", reason);
 }
 
+export function noVerdict(cause: unknown): TaperError {
+  return new TaperError("unavailable", "Taper gave no verdict, so the request is refused", {
+    cause,
+    retryAfter: 1,
+  });
+}
+
 export async function ask(remote: Remote, query: GuardQuery, timeoutMs: number): Promise<Answer> {
   try {
     const answer = await readResponse(await post(remote, query, timeoutMs), remote.checkpoint);
@@ -138,9 +145,6 @@ export async function ask(remote: Remote, query: GuardQuery, timeoutMs: number):
     return answer;
   } catch (cause) {
     if (cause instanceof TaperError) throw cause;
-    throw new TaperError("unavailable", "Taper gave no verdict, so the request is refused", {
-      cause,
-      retryAfter: 1,
-    });
+    throw noVerdict(cause);
   }
 }

@@ -8,8 +8,8 @@ import { TaperError } from "../../support/errors.js";
 import { SingleFlight } from "../../support/single-flight.js";
 import type { Checker } from "../checker.js";
 import { type CheckedVisit, hasSpent, noteSpent } from "../visit.js";
-import { AnswerCache, type CachedAnswer, cacheKeyOf } from "./answer-cache.js";
-import { type Answer, ask, type GuardQuery, type Remote } from "./ask.js";
+import { AnswerCache, type CachedAnswer, cacheKeyOf, type RemoteAnswer } from "./answer-cache.js";
+import { ask, type GuardQuery, type Remote } from "./ask.js";
 
 /** The share of `timeoutMs` for which a request waits for another's call to Taper, before it makes its own. */
 const WAIT_SHARE = 1 / 3;
@@ -25,19 +25,41 @@ function permits({ terms }: CachedAnswer, request: AccessRequest | undefined): b
   return !request || decide(terms.rule, request, terms.policy).allowed;
 }
 
-/** An answer from the cache says when it expires. */
-export type RemoteAnswer = Answer & Partial<Pick<CachedAnswer, "untilMs">>;
+export type { RemoteAnswer };
 export type RemoteChecker = (...asked: Parameters<Checker>) => Promise<RemoteAnswer>;
 
-export function remoteChecker(remote: Remote, clock: Clock, cacheBytes?: number): RemoteChecker {
+/** Makes a call to Taper, perhaps more than once, within `timeoutMs`. `maySpend` says that each could spend a use. */
+export type Persistence = (
+  call: (timeoutMs: number) => Promise<RemoteAnswer>,
+  timeoutMs: number,
+  maySpend: boolean,
+) => Promise<RemoteAnswer>;
+
+const once: Persistence = (call, timeoutMs) => call(timeoutMs);
+
+export function remoteChecker(
+  remote: Remote,
+  clock: Clock,
+  cacheBytes?: number,
+  persist: Persistence = once,
+): RemoteChecker {
   const cache = new AnswerCache(cacheBytes);
   const flights = new SingleFlight<void>(() => clock.elapsed());
   const longestWaitMs = remote.timeoutMs * WAIT_SHARE;
   let warned = false;
 
-  async function askAndCache(key: string, query: GuardQuery, timeoutMs = remote.timeoutMs): Promise<Answer> {
-    const askedAtMs = clock.elapsed();
-    const answer = await ask(remote, query, timeoutMs).catch((error: unknown) => {
+  async function askAndCache(
+    key: string,
+    query: GuardQuery,
+    timeoutMs = remote.timeoutMs,
+  ): Promise<RemoteAnswer> {
+    const call = async (leftMs: number): Promise<RemoteAnswer> => {
+      const askedAtMs = clock.elapsed();
+      return { ...(await ask(remote, query, leftMs)), askedAtMs };
+    };
+    // A token whose uses are counted is never cached.
+    const maySpend = query.request !== undefined && !cache.get(key, query.headers);
+    const answer = await persist(call, timeoutMs, maySpend).catch((error: unknown) => {
       if (error instanceof TaperError && error.status === 401) cache.delete(key, query.headers);
       throw error;
     });
@@ -47,17 +69,17 @@ export function remoteChecker(remote: Remote, clock: Clock, cacheBytes?: number)
         "taper: warning: this service is not in Taper's trustedProxies, so Taper cannot tell its clients apart",
       );
     }
-    cache.set(key, query.headers, answer, askedAtMs);
+    cache.set(key, query.headers, answer);
     return answer;
   }
 
   /** Lets other requests wait for `asking`. Its answer is about one request, so they use only what it leaves in the cache. */
-  function share(key: string, asking: Promise<Answer>): Promise<void> {
+  function share(key: string, asking: Promise<RemoteAnswer>): Promise<void> {
     return flights.start(key, asking.then(ignore, ignore));
   }
 
   /** Waits for a call about the same credentials, if one is under way. Asks by itself unless that allows this request. */
-  async function waitOrAsk(key: string, query: GuardQuery): Promise<Answer> {
+  async function waitOrAsk(key: string, query: GuardQuery): Promise<RemoteAnswer> {
     const startedAtMs = clock.elapsed();
     const flight = flights.get(key);
     const waitMs = flight ? flight.startedAtMs + longestWaitMs - startedAtMs : 0;
@@ -79,7 +101,7 @@ export function remoteChecker(remote: Remote, clock: Clock, cacheBytes?: number)
     asked: Omit<GuardQuery, "spent">,
     visit: CheckedVisit,
     mayWait: boolean,
-  ): Promise<Answer> {
+  ): Promise<RemoteAnswer> {
     const query = { ...asked, spent: hasSpent(visit, asked.headers) };
     const answer = await (mayWait ? waitOrAsk(key, query) : askAndCache(key, query));
     // Taper lets any live token be cached, unless its uses are counted. So this answer has spent one.

@@ -1,4 +1,4 @@
-// Reads what POST /guard answers. It does without zod, which would make the bundle a quarter larger.
+// Reads what POST /guard and /guard/batch answer. It does without zod, which would make the bundle a quarter larger.
 
 import type { Decision } from "../../access/rules/decide.js";
 import type { PathPolicy } from "../../access/rules/policy.js";
@@ -16,11 +16,31 @@ export interface GuardAnswer extends Decision {
   readonly cacheMs: number;
   /** After how long to ask again about a request that is still open. Older versions do not say. */
   readonly recheckMs?: number | undefined;
+  /** For how long such a request may go on while Taper gives no answer. Nor do they say this, or the next two. */
+  readonly staleMs?: number | undefined;
+  /** Absent for credentials with no end. */
+  readonly expiresInMs?: number | undefined;
+  /** How many tokens POST /guard/batch takes. */
+  readonly batchSize?: number | undefined;
   /** Whether Taper believed the address. */
   readonly trusted: boolean;
   /** Taper's path settings. A Taper of format 1 sends none. */
   readonly paths?: unknown;
 }
+
+interface BatchYes {
+  readonly recheckMs: number;
+  readonly staleMs: number;
+  readonly expiresInMs?: number | undefined;
+}
+
+interface BatchNo {
+  readonly cause: string;
+  readonly status: number;
+  readonly detail: string;
+}
+
+export type BatchResult = BatchYes | BatchNo;
 
 const isText: Test = (value) => typeof value === "string";
 const isFlag: Test = (value) => typeof value === "boolean";
@@ -73,6 +93,9 @@ const ANSWER: Shape<GuardAnswer> = {
   principal: isObject,
   cacheMs: Number.isFinite,
   recheckMs: optional(Number.isFinite),
+  staleMs: optional(Number.isFinite),
+  expiresInMs: optional(Number.isFinite),
+  batchSize: optional(Number.isFinite),
   trusted: isFlag,
   paths: () => true,
 };
@@ -87,6 +110,17 @@ const isPathPolicy = exactly({
 export function readAnswer(body: unknown): GuardAnswer {
   const answer = pick(ANSWER, body);
   return { ...answer, principal: pick(PRINCIPAL, answer.principal) };
+}
+
+/** The results are for the first of the `asked` tokens, in order. */
+export function readBatch(body: unknown, asked: number): BatchResult[] {
+  const isList: Test = (value) => Array.isArray(value) && value.length <= asked;
+  const { results } = pick<{ results: unknown[] }>({ results: isList }, body);
+  const yes = { recheckMs: Number.isFinite, staleMs: Number.isFinite, expiresInMs: ANSWER.expiresInMs };
+  const no = { cause: isText, status: Number.isFinite, detail: isText };
+  return results.map((result) =>
+    isObject(result) && "cause" in result ? pick<BatchNo>(no, result) : pick<BatchYes>(yes, result),
+  );
 }
 
 export function readDetail(body: unknown): string {

@@ -1,18 +1,21 @@
 // The check that a remote guard asks for.
 
 import * as z from "zod";
-import { isTrustedProxy, parseAddress } from "../../access/address.js";
-import { parseAudience, parseOrganizations } from "../../access/audience.js";
 import { type AccessRequest, decide } from "../../access/rules/decide.js";
-import { NEVER } from "../../access/time.js";
 import { principalSchema } from "../../contract/principal.js";
 import { json } from "../../contract/reply.js";
-import type { Caller } from "../../issuer/authentication/caller.js";
 import { principalOf } from "../../issuer/authentication/principal.js";
 import { defaultPolicy, spendUse } from "../../issuer/authorization/authorize.js";
-import type { Issuer } from "../../issuer/issuer.js";
 import { invalid } from "../../support/errors.js";
-import { fields, validate, via } from "../../support/schema.js";
+import { fields, validate } from "../../support/schema.js";
+import {
+  batchSizeOf,
+  checkpointFields,
+  checkpointOf,
+  claimedOrigin,
+  validityFields,
+  validityOf,
+} from "../guard-terms.js";
 import type { Route } from "../route.js";
 import { requestFields } from "./decisions.js";
 
@@ -23,9 +26,7 @@ const guardBody = fields({
   method: requestFields.method.optional(),
   path: requestFields.path.optional(),
   address: z.string().optional(),
-  audience: z.string().transform(via(parseAudience)).nullish(),
-  requireAudience: z.boolean().nullish(),
-  organizations: z.array(z.string()).transform(via(parseOrganizations)).nullish(),
+  ...checkpointFields,
   /** False when another guard has spent a use on this request. The answer then tells no more than /whoami does. */
   spend: z.boolean().nullish(),
 });
@@ -44,19 +45,6 @@ const pathsSchema = z.strictObject({
   extraMethods: z.record(z.string(), z.enum(["read", "write", "delete"])),
 });
 
-/**
- * Instances apply a revocation within half of the lag, which leaves the other half to a guard's cache.
- * An end that is known in advance gets no such slack.
- */
-function recheckMs({ settings, clock }: Issuer, { grant, secretEndsAt = NEVER }: Caller): number {
-  const leftMs = Math.min(grant.expiresAt, secretEndsAt) * 1000 - clock.now();
-  return Math.max(0, Math.floor(Math.min((settings.revocationLag * 1000) / 2, leftMs)));
-}
-
-function cacheMs(issuer: Issuer, caller: Caller): number {
-  return caller.via === "token" && caller.grant.usageLimit === undefined ? recheckMs(issuer, caller) : 0;
-}
-
 export const guardRoutes: readonly Route[] = [
   {
     method: "POST",
@@ -71,36 +59,32 @@ export const guardRoutes: readonly Route[] = [
         reason: z.string(),
         principal: principalSchema,
         cacheMs: z.int(),
-        recheckMs: z.int(),
+        ...validityFields,
+        batchSize: z.int(),
         trusted: z.boolean(),
         paths: pathsSchema,
       }),
     },
     async run(call) {
-      const { issuer, origin } = call;
+      const { issuer } = call;
       const body = validate(guardBody, await call.json());
       const request = requestOf(body);
-      const claimed = parseAddress(body.address);
-      // The service's own address must never pass for its client's, so an untrusted claim leaves it unknown.
-      const credible =
-        claimed?.text === origin.address?.text ||
-        isTrustedProxy(origin.address, issuer.settings.trustedProxies);
-      call.origin = { peer: origin.address ?? origin.peer, address: credible ? claimed : undefined };
-      const caller = await call.authenticate(call.credentials(), {
-        audience: body.audience ?? undefined,
-        requireAudience: body.requireAudience ?? undefined,
-        organizations: body.organizations ?? undefined,
-      });
+      const origin = claimedOrigin(issuer, call.origin, body.address);
+      call.origin = origin;
+      const caller = await call.authenticate(call.credentials(), checkpointOf(body));
       const paths = defaultPolicy(issuer);
       const decision = request ? decide(caller.grant.rule, request, paths) : AUTHENTICATED;
       if (!decision.allowed) call.refused({ code: "denied", message: decision.reason });
       else if (request && body.spend !== false) await spendUse(issuer, caller.grant);
+      const validity = validityOf(issuer, caller);
+      const isCacheable = caller.via === "token" && caller.grant.usageLimit === undefined;
       const reply = json(200, {
         ...decision,
         principal: principalOf(caller),
-        cacheMs: cacheMs(issuer, caller),
-        recheckMs: recheckMs(issuer, caller),
-        trusted: credible,
+        cacheMs: isCacheable ? validity.recheckMs : 0,
+        ...validity,
+        batchSize: batchSizeOf(issuer),
+        trusted: origin.isBelieved,
         paths,
       });
       return decision.allowed ? call.succeeded(caller, reply) : reply;

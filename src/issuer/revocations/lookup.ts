@@ -14,6 +14,7 @@ const EPOCH_MS = 60_000;
 type Query = Flight<RevokedBelow>;
 
 export class RevocationLookup implements Revocations {
+  readonly readsStore = true;
   readonly #table: Pick<RevocationTable, "findMany">;
   readonly #trustMs: number;
   readonly #elapsedMs: () => number;

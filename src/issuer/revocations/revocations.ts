@@ -7,6 +7,10 @@ export interface Revocations {
    * records must drop those of an earlier epoch.
    */
   readonly epoch?: number;
+  /** The age of a view that is kept in memory. */
+  readonly stalenessMs?: number;
+  /** Whether a check may cost a query. */
+  readonly readsStore?: boolean;
   /** Whether any of the grant's `revocationIdsOf` is revoked. */
   isRevoked(grant: Grant): boolean | Promise<boolean>;
   /** For what is not a grant. A group's id counts only if it was revoked after `generation`. */

@@ -108,7 +108,7 @@ describe("every route", () => {
   const KEPT = [
     ...["/login", "/refresh", "/logout", "/whoami", "/authorize", "/forward", "/guard", "/oauth/token"],
     ...["/check/forwarded/:audience{.+}", "/check/original/:audience{.+}"],
-    ...["/signin/:provider", "/token-state"],
+    ...["/signin/:provider", "/token-state", "/guard/batch"],
     "/check/envoy/:audience/:path{.+}",
     ...["/oauth/authorize", "/password", "/healthz", "/readyz", "/capabilities", "/metrics", "/openapi"],
     ...["generate", "verify/:token{.+}", "public-key"].map((path) => `${SELF_SERVICE}/${path}`),

@@ -61,7 +61,7 @@ export default [
   ...group(
     "gateway",
     ["gateway/clients"],
-    [["a revoked stream goes on", "this.cut(asTaperError(error))", "undefined"]],
+    [["a revoked stream goes on", "else this.#doom(watch, () => outcome);", ""]],
   ),
   ...group(
     "gateway",

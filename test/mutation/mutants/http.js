@@ -84,7 +84,7 @@ export default [
         'caller.via === "token" && caller.grant.usageLimit === undefined',
         'caller.via === "token"',
       ],
-      ["any service's word is believed", "credible ? claimed : undefined", "claimed"],
+      ["any service's word is believed", "isBelieved ? claimed : undefined", "claimed"],
     ],
   ),
   ...group(

@@ -12,7 +12,7 @@ import { systemClock } from "../../../support/clock.js";
 import { withErrorPrefixAsync } from "../../../support/errors.js";
 import { endOfTick } from "../../../support/scheduler.js";
 import { reportFault } from "../observing/log.js";
-import { Listener } from "../server/sockets.js";
+import { DRAIN_MS, Listener } from "../server/sockets.js";
 import { loadTls } from "../server/tls.js";
 import { connectionsTo } from "./connections.js";
 import { readUpstreams } from "./file.js";
@@ -27,6 +27,8 @@ export interface ServerOptions
   readonly file: string;
   readonly publicUrl: string | undefined;
   readonly sessionSecret: string | undefined;
+  /** For how long open requests may go on once their port is closed. */
+  readonly drainMs?: number | undefined;
   log(line: string): void;
 }
 
@@ -39,6 +41,8 @@ export interface GatewayServer {
 
 /** Seconds for a request's headers. Its body has no limit, since an upload may be large. */
 const HEADERS_TIMEOUT = 10;
+/** At the end of a stop, for the refusals to reach those who were cut off. */
+const LAST_WORDS_MS = 250;
 const EVERY_ADDRESS = /\/\/(0\.0\.0\.0|\[::\]):/;
 
 const ignore = (): void => {};
@@ -51,6 +55,7 @@ async function listen({ host, ...options }: ServerOptions, port: number): Promis
 }
 
 export async function startGateway(options: ServerOptions): Promise<GatewayServer> {
+  const { drainMs = DRAIN_MS } = options;
   const first = readUpstreams(options.file);
   const main = await listen(options, options.port);
   const url = main.urlAt(options.host);
@@ -64,7 +69,6 @@ export async function startGateway(options: ServerOptions): Promise<GatewayServe
     authorizationServer: options.authorizationServer,
     trustedProxies: options.trustedProxies,
     sessionSecret: options.sessionSecret ?? newId() + newId(),
-    sharesRechecks: true,
     clock: systemClock,
     observer: gatewayObserver(options.log, systemClock, () => gateway.openRequests()),
   });
@@ -102,7 +106,7 @@ export async function startGateway(options: ServerOptions): Promise<GatewayServe
     for (const [port, listener] of ownPorts) {
       if (ownOrigins.has(port)) continue;
       ownPorts.delete(port);
-      listener.drain().catch(reportFault);
+      listener.drain(drainMs).catch(reportFault);
     }
   }
 
@@ -131,8 +135,15 @@ export async function startGateway(options: ServerOptions): Promise<GatewayServe
   }
 
   async function close(): Promise<void> {
-    await Promise.all([main, ...ownPorts.values()].map((listener) => listener.drain()));
+    const timer = setTimeout(() => gateway.close(), drainMs);
+    await Promise.all(
+      [main, ...ownPorts.values()].map((listener) => listener.drain(drainMs + LAST_WORDS_MS)),
+    );
+    clearTimeout(timer);
+    // A server says that it has closed before its responses do, and the process may end before they are logged.
+    await gateway.close();
     for (const old of connections.values()) old.close().catch(reportFault);
+    connections.clear();
   }
 
   const loading = load(first);

@@ -2,8 +2,8 @@
 
 import { appendFileSync, closeSync, openSync } from "node:fs";
 import { systemClock } from "../../../support/clock.js";
-import { FaultFilter } from "../../../support/fault-filter.js";
 import { explain, TaperError, withErrorPrefix } from "../../../support/errors.js";
+import { FaultFilter } from "../../../support/fault-filter.js";
 import { endOfTick } from "../../../support/scheduler.js";
 import { printable } from "../../../support/text.js";
 

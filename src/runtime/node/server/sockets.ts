@@ -10,7 +10,7 @@ import { type KeyAndCertificate, loadTls } from "./tls.js";
 /** Room for a token of the largest size, base64-encoded as a Basic password, beside a second one. */
 const MAX_HEADER_BYTES = 32 * 1024;
 /** Within the 10 s that Docker waits before it kills. */
-const DRAIN_MS = 7000;
+export const DRAIN_MS = 7000;
 
 type ListenerSettings = Pick<Settings, "requestTimeout" | "tlsCert" | "tlsKey">;
 
@@ -58,12 +58,12 @@ export class Listener {
     if (tls && this.server instanceof https.Server) this.server.setSecureContext(tls);
   }
 
-  /** Stops accepting, and waits up to `DRAIN_MS` for the requests under way. */
-  async drain(): Promise<void> {
+  /** Stops accepting, and waits up to `timeoutMs` for the requests under way. */
+  async drain(timeoutMs: number = DRAIN_MS): Promise<void> {
     const { server } = this;
     server.prependListener("request", (_, response) => response.setHeader("connection", "close"));
     const closed = once(server.close(), "close");
-    const deadline = performance.now() + DRAIN_MS;
+    const deadline = performance.now() + timeoutMs;
     const tidying = setInterval(() => {
       server.closeIdleConnections();
       for (const socket of this.#sockets) {
