@@ -2,6 +2,7 @@
 
 import * as z from "zod";
 import { type QualifiedName, splitSubject, subjectOf } from "../access/names.js";
+import { governingPath, KINDS, type Place } from "../contract/records.js";
 import { empty, json } from "../contract/reply.js";
 import type { Caller } from "../issuer/authentication/caller.js";
 import { assertAllowed, assertNothingDenied } from "../issuer/authorization/authorize.js";
@@ -16,8 +17,6 @@ import { nameParams, organizationParams, pageLimitSchema, pageSchema, switchSche
 /** Presenting this much of a record is about one step of the scheduler. */
 const BYTES_PER_STEP = 40;
 
-type Place = Partial<QualifiedName>;
-
 const listQuery = fields({
   limit: pageLimitSchema,
   cursor: z
@@ -31,13 +30,9 @@ const namesQuery = fields({
 });
 
 interface Definition<Item> {
-  /** Such as `/users`. */
-  readonly base: string;
-  readonly kind: RecordSource<Item>;
+  readonly source: RecordSource<Item>;
   readonly answer: z.ZodType;
   present(item: Item, issuer: Issuer): object;
-  /** The path that a rule must allow, where the collection is not one that rules know. */
-  governingPath?(place: Place): string;
 }
 
 interface Listing {
@@ -45,10 +40,6 @@ interface Listing {
   readonly names?: true;
   /** A deny entry for one of the records refuses it, when it gives whole records. A list of all organisations always does. */
   readonly heedsDenials?: true;
-}
-
-export function collectionPath(base: string, { organization, name }: Place): string {
-  return [base, organization, name].filter((part) => part !== undefined).join("/");
 }
 
 /** A page can hold a megabyte, and the version of each role or key in it is a digest of that record. */
@@ -77,22 +68,24 @@ export class Collection<Item extends QualifiedName> {
   ): Omit<Description<typeof nameParams>, "answers" | "query" | "body"> & {
     permit(request: Permit<Place, unknown>): void;
   } {
+    const { kind } = this.#definition.source;
     return {
       method,
-      path: `${this.#definition.base}/:organization/:name`,
+      path: `${KINDS[kind].path}/:organization/:name`,
       summary,
       manages: true,
       params: nameParams,
-      permit: ({ caller, params }) => assertAllowed(caller, method, this.#governingPath(params)),
+      permit: ({ caller, params }) => assertAllowed(caller, method, governingPath(kind, params)),
     };
   }
 
   get(summary: string): Route {
-    const { kind, answer, present } = this.#definition;
+    const { source, answer, present } = this.#definition;
     return guarded({
       ...this.on("GET", summary),
       answers: { 200: answer },
-      handle: async ({ issuer, params }) => json(200, present(await getRecord(issuer, kind, params), issuer)),
+      handle: async ({ issuer, params }) =>
+        json(200, present(await getRecord(issuer, source, params), issuer)),
     });
   }
 
@@ -117,7 +110,8 @@ export class Collection<Item extends QualifiedName> {
     summary: string,
     { names, heedsDenials }: Listing = {},
   ): Route {
-    const { base, kind, answer, present } = this.#definition;
+    const { source, answer, present } = this.#definition;
+    const base = KINDS[source.kind].path;
     const ofAll = scope === "all organisations";
     const givesRecords = (query: object): boolean => !names || ("expand" in query && query.expand === true);
     return guarded<z.ZodObject<Record<string, z.ZodString>>, typeof listQuery, z.ZodType>({
@@ -129,14 +123,14 @@ export class Collection<Item extends QualifiedName> {
       query: names ? namesQuery : listQuery,
       answers: { 200: pageSchema(names ? z.union([z.string(), answer]) : answer) },
       permit: ({ caller, params, query }) => {
-        const path = this.#governingPath(params);
+        const path = governingPath(source.kind, params);
         assertAllowed(caller, "GET", path);
         // A list must be no way round a deny entry for something that it shows.
         if (ofAll || (heedsDenials && givesRecords(query)))
           assertNothingDenied(caller, `read:${path}/*`, `this list shows all of ${path}`);
       },
       async handle({ issuer, params, query }) {
-        const directory = kind.directoryOf(issuer);
+        const directory = source.directoryOf(issuer);
         const range = { organization: params.organization, after: splitSubject(query.cursor) };
         const nameOf = (item: QualifiedName): string => (ofAll ? subjectOf(item) : item.name);
         const whole = givesRecords(query) ? await directory.list(range, query.limit) : undefined;
@@ -148,9 +142,5 @@ export class Collection<Item extends QualifiedName> {
         return json(200, { items, next: last && nameOf(last) });
       },
     });
-  }
-
-  #governingPath(place: Place): string {
-    return this.#definition.governingPath?.(place) ?? collectionPath(this.#definition.base, place);
   }
 }

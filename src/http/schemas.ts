@@ -1,14 +1,12 @@
 // Pieces that several resources share.
 
 import * as z from "zod";
-import { bindingSchemas } from "../access/bindings/json.js";
 import { nameSchema } from "../access/schemas.js";
 import { parseInstant, parseLifetime } from "../access/time.js";
-import { fields, strings, via } from "../support/schema.js";
+import { fields, via } from "../support/schema.js";
 
 const LARGEST_PAGE = 1000;
 
-export const timeSchema = z.string().meta({ format: "date-time" });
 export const usageLimitSchema = z.int().min(1).max(1_000_000_000);
 export const tokenSchema = z.string().trim().min(1, "is empty");
 
@@ -25,18 +23,6 @@ export const expiryFields = {
     .nullish()
     .describe("ISO 8601 with a zone; wins over expiresIn"),
 };
-
-/** Each is shown only where it restricts. */
-export const restrictionsAnswer = bindingSchemas("summary");
-
-/** One name or a list of them, each kept once. */
-export function namesSchema(most: number): z.ZodType<string[], string | string[]> {
-  return strings(most)
-    .pipe(z.array(nameSchema))
-    .transform((names) => [...new Set(names)]);
-}
-
-export const groupsSchema = namesSchema(64);
 
 /** A boolean in a query. */
 export const switchSchema = z

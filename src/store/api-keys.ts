@@ -3,7 +3,9 @@ import type { Restrictions } from "../access/bindings/enforce.js";
 import { groupIdsOf } from "../access/grant.js";
 import { keySubjectOf, type QualifiedName } from "../access/names.js";
 import type { AccessRule } from "../access/rules/rule.js";
-import { NEVER } from "../access/time.js";
+import { formatInstant, NEVER } from "../access/time.js";
+import { differencesBetween, tokensEndedBy } from "../contract/changes.js";
+import type { Definition } from "../contract/records.js";
 import { newId } from "../support/bytes.js";
 import type { Query } from "./database.js";
 import { BATCH, exceedBatch, letOtherWritersIn } from "./drain.js";
@@ -74,16 +76,16 @@ function toColumns({
   };
 }
 
-/**
- * The most far-reaching difference between two states of a key. Its rule is only in its own tokens.
- * Its bindings are also in the tokens of users who sent it beside their password.
- */
+function definitionOfKey(key: ApiKey): Definition {
+  return { ...key, expiresAtTime: key.expiresAt === undefined ? undefined : formatInstant(key.expiresAt) };
+}
+
+/** The most far-reaching difference between two states of a key. */
 export function differenceBetween(a: ApiKey, b: ApiKey): "bindings" | "rule" | "comment" | undefined {
-  const [one, other] = [toColumns(a), toColumns(b)];
-  const differs = (column: keyof Columns): boolean => one[column] !== other[column];
-  if (differs("allowedIps") || differs("groups") || differs("restrictions")) return "bindings";
-  if (differs("accessRule")) return "rule";
-  return differs("comment") ? "comment" : undefined;
+  const differences = differencesBetween(definitionOfKey(a), definitionOfKey(b));
+  const ended = tokensEndedBy("apiKeys", "update", differences);
+  if (ended) return ended === "own" ? "rule" : "bindings";
+  return differences.length > 0 ? "comment" : undefined;
 }
 
 export class ApiKeyTable extends RecordTable<"apiKeys", ApiKey> {

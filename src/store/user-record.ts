@@ -2,7 +2,7 @@ import type { Restrictions } from "../access/bindings/enforce.js";
 import { type QualifiedName, subjectOf } from "../access/names.js";
 import { joinRules, type Role } from "../access/roles.js";
 import type { AccessRule } from "../access/rules/rule.js";
-import { TaperError } from "../support/errors.js";
+import { ruleInEffect } from "../contract/records.js";
 import { DECOY_HASH } from "../support/password-hash.js";
 import { type Directory, foldedOf } from "./records.js";
 import { decodeRestrictions, encodeRestrictions } from "./restrictions.js";
@@ -100,17 +100,7 @@ export function roleNamesOf({
   return roles.map((name) => ({ organization, name }));
 }
 
-/**
- * A member gets no rights if a role cannot be found, since it may have had deny entries. The same goes for one whose
- * rules are too long together, as they can be for a user who joined a role while it was gaining a deny entry.
- */
 export function withRoles(record: UserRecord, known: ReadonlyMap<string, Role>): User {
-  const roles = roleNamesOf(record).map((name) => known.get(subjectOf(name)));
-  try {
-    if (roles.every((role) => role !== undefined))
-      return { ...record, accessRule: joinRules(record.ownRule, roles) };
-  } catch (error) {
-    if (!(error instanceof TaperError)) throw error;
-  }
-  return { ...record, accessRule: { allow: [], deny: [] } };
+  const ofRoles = roleNamesOf(record).map((name) => known.get(subjectOf(name))?.accessRule);
+  return { ...record, accessRule: ruleInEffect(record.ownRule, ofRoles) };
 }

@@ -137,6 +137,14 @@ export class UserTable extends RecordTable<"users", UserRecord> implements UserD
     );
   }
 
+  /** For a change of order or spelling alone, which ends no token. False as for `replace`. */
+  respell(user: UserRecord, resourceVersion: string, expected?: ExpectedVersion): Promise<boolean> {
+    const { accessRule, groups, restrictions } = toRow(user);
+    const row = { accessRule, groups, restrictions, resourceVersion: user.resourceVersion };
+    const update = this.db.build.updateTable("users").set(row).where(match(user, resourceVersion));
+    return this.#write(user, expected, [update.returning("name")]);
+  }
+
   /** Also ends the user's tokens and provider key. False when there is no such user, or not at that `resourceVersion`. */
   remove(user: QualifiedName, resourceVersion?: string): Promise<boolean> {
     const { build } = this.db;

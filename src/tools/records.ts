@@ -1,30 +1,20 @@
 // Roles, users, workloads and API keys, as the commands that look at all four see them.
 
 import * as z from "zod";
-import { joinRules } from "../access/roles.js";
 import type { AccessRule } from "../access/rules/rule.js";
-import type { WantedClaims } from "../access/workloads/claims.js";
-import { wantedClaimsSchema } from "../access/workloads/definition.js";
 import type { TaperClient } from "../client/index.js";
-import { TaperError } from "../support/errors.js";
-import { namedAnswer, ruleAnswer, texts } from "./answers.js";
+import { ANSWER_FIELDS } from "../contract/record-schemas.js";
+import {
+  type Definition,
+  KINDS,
+  type Kind,
+  NO_ENTRIES,
+  routePath,
+  ruleInEffect,
+} from "../contract/records.js";
+import { namedAnswer } from "./answers.js";
 import { allPages } from "./calls.js";
 import { unlessRefused } from "./refusals.js";
-
-/** What a manager chooses about a record. Each kind has some of these fields. */
-export interface Definition {
-  readonly provider?: string | undefined;
-  readonly claims?: WantedClaims | undefined;
-  readonly accessRule?: AccessRule | undefined;
-  readonly roles?: readonly string[] | undefined;
-  readonly groups?: readonly string[] | undefined;
-  readonly lifetime?: string | undefined;
-  readonly expiresAtTime?: string | undefined;
-  readonly manage?: boolean | undefined;
-  readonly audience?: readonly string[] | undefined;
-  readonly allowedIps?: readonly string[] | undefined;
-  readonly comment?: string | undefined;
-}
 
 export interface StoredRecord extends Definition {
   readonly organization: string;
@@ -35,66 +25,13 @@ export interface StoredRecord extends Definition {
   readonly resourceVersion?: string | undefined;
 }
 
+const { roles, users, workloads, apiKeys } = ANSWER_FIELDS;
+
+/** A record of any kind. An older server leaves fields out, and a newer one may add some. */
 export const recordAnswer: z.ZodType<StoredRecord> = z
-  .object({
-    provider: z.string(),
-    claims: wantedClaimsSchema,
-    accessRule: ruleAnswer,
-    roles: texts,
-    groups: texts,
-    audience: texts,
-    allowedIps: texts,
-    manage: z.boolean(),
-  })
+  .object({ ...roles, ...users, ...workloads, ...apiKeys })
   .partial()
   .extend(namedAnswer.shape);
-
-export const NO_ENTRIES: AccessRule = { allow: [], deny: [] };
-
-/** As the set-up file names them. */
-export const KIND_NAMES = ["roles", "users", "workloads", "apiKeys"] as const;
-export type Kind = (typeof KIND_NAMES)[number];
-
-interface KindOfRecord {
-  readonly noun: string;
-  readonly path: string;
-  /** What comes before the name in a subject. A role is no subject, and has one only in reports. */
-  readonly prefix: string;
-  /** Each field that the kind has, with the value that it has when none is given. */
-  readonly defaults: Definition;
-}
-
-const UNRESTRICTED = { manage: true, audience: [], allowedIps: [] };
-
-export const KINDS: Readonly<Record<Kind, KindOfRecord>> = {
-  roles: { noun: "role", path: "/roles", prefix: "role:", defaults: { accessRule: NO_ENTRIES, comment: "" } },
-  users: {
-    noun: "user",
-    path: "/users",
-    prefix: "",
-    defaults: { accessRule: NO_ENTRIES, roles: [], groups: [], ...UNRESTRICTED },
-  },
-  workloads: {
-    noun: "workload",
-    path: "/workloads",
-    prefix: "workload:",
-    defaults: {
-      provider: undefined,
-      claims: undefined,
-      accessRule: undefined,
-      lifetime: "1h",
-      ...UNRESTRICTED,
-      manage: false,
-      comment: "",
-    },
-  },
-  apiKeys: {
-    noun: "API key",
-    path: "/apikeys",
-    prefix: "key:",
-    defaults: { accessRule: undefined, groups: [], expiresAtTime: undefined, ...UNRESTRICTED, comment: "" },
-  },
-};
 
 /** Names one record of an organisation. */
 export interface RecordKey {
@@ -112,24 +49,6 @@ export function titleOf({ kind, name }: RecordKey): string {
   return `${KINDS[kind].noun} ${name}`;
 }
 
-export function fieldsOf(kind: Kind): (keyof Definition)[] {
-  return Object.keys(KINDS[kind].defaults) as (keyof Definition)[];
-}
-
-/** Just the fields that the kind has, each with its default if `given` lacks it. */
-export function definitionOf(
-  kind: Kind,
-  given: { readonly [Field in keyof Definition]?: unknown },
-): Definition {
-  const { defaults } = KINDS[kind];
-  return Object.fromEntries(fieldsOf(kind).map((field) => [field, given[field] ?? defaults[field]]));
-}
-
-/** An audience implies `manage: false`. */
-export function mayManage({ manage, audience = [] }: Definition): boolean {
-  return manage !== false && audience.length === 0;
-}
-
 export function hasExpired({ expiresAtTime = "" }: Definition = {}): boolean {
   return Date.parse(expiresAtTime) <= Date.now();
 }
@@ -140,7 +59,7 @@ export async function fetchRecords(
   kind: Kind,
   organization?: string,
 ): Promise<StoredRecord[]> {
-  const path = KINDS[kind].path + (organization === undefined ? "" : `/${organization}`);
+  const path = routePath(kind, { organization });
   return (await allPages(client, recordAnswer, path, kind === "users" ? { expand: true } : {})).items;
 }
 
@@ -151,26 +70,11 @@ export function byName(records: readonly StoredRecord[]): Map<string, StoredReco
 /** The roles of one organisation, by name. */
 export type Roles = ReadonlyMap<string, Definition>;
 
-/** A record's own rule joined with its roles'. It throws if they are too long together. */
-export function joinedRule(
-  { accessRule = NO_ENTRIES, roles: held = [] }: Definition,
-  roles: Roles,
-): AccessRule {
-  return joinRules(
+export function ruleOf({ accessRule = NO_ENTRIES, roles: held = [] }: Definition, roles: Roles): AccessRule {
+  return ruleInEffect(
     accessRule,
-    held.map((name) => ({ accessRule: roles.get(name)?.accessRule ?? NO_ENTRIES })),
+    held.map((name) => roles.get(name)?.accessRule),
   );
-}
-
-/** As on the server, a user has no rights while a role of theirs is missing or the entries are too many. */
-export function ruleInEffect(record: Definition, roles: Roles): AccessRule {
-  if (record.roles?.some((name) => !roles.has(name))) return NO_ENTRIES;
-  try {
-    return joinedRule(record, roles);
-  } catch (error) {
-    if (error instanceof TaperError) return NO_ENTRIES;
-    throw error;
-  }
 }
 
 export function organizationsWithRoles(users: readonly StoredRecord[]): Set<string> {
@@ -192,6 +96,6 @@ export async function usersWithRulesInEffect(
   }
   return users.map((user) => {
     const known = user.roles?.length ? roles.get(user.organization) : undefined;
-    return known ? { ...user, effectiveRule: ruleInEffect(user, known) } : user;
+    return known ? { ...user, effectiveRule: ruleOf(user, known) } : user;
   });
 }

@@ -2,6 +2,7 @@
 
 import * as z from "zod";
 import { formatInstant } from "../../access/time.js";
+import { timeSchema } from "../../contract/record-schemas.js";
 import { empty, json } from "../../contract/reply.js";
 import { withNamesOnRecord } from "../../issuer/arrowhead/filters.js";
 import { assertMayDelegate, generateForConsumers } from "../../issuer/arrowhead/generate.js";
@@ -19,7 +20,7 @@ import { invalid } from "../../support/errors.js";
 import { mapInSlices } from "../../support/scheduler.js";
 import { fields } from "../../support/schema.js";
 import { guarded, type Permit, type Route } from "../route.js";
-import { switchSchema, timeSchema } from "../schemas.js";
+import { switchSchema } from "../schemas.js";
 import { arrowheadErrors as errors } from "./errors.js";
 import { itemSchema, listOf, providerKeySchema, querySchema, repeated, systemName } from "./schemas.js";
 

@@ -3,6 +3,7 @@
 import * as z from "zod";
 import { splitSubject } from "../../access/names.js";
 import { formatInstant } from "../../access/time.js";
+import { timeSchema } from "../../contract/record-schemas.js";
 import { empty, json, text } from "../../contract/reply.js";
 import { assertMayDelegate, generateForSelf } from "../../issuer/arrowhead/generate.js";
 import { addProviderKeys, removeProviderKeys } from "../../issuer/arrowhead/provider-keys.js";
@@ -13,7 +14,6 @@ import type { Caller } from "../../issuer/authentication/caller.js";
 import { assertAllowed } from "../../issuer/authorization/authorize.js";
 import { fields } from "../../support/schema.js";
 import { guarded, type Permit, type Route } from "../route.js";
-import { timeSchema } from "../schemas.js";
 import { arrowheadErrors as errors } from "./errors.js";
 import { ownKeySchema, selfRequestSchema } from "./schemas.js";
 

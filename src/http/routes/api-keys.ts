@@ -1,14 +1,9 @@
 import * as z from "zod";
 import { allowedIpsSchema } from "../../access/address-schema.js";
-import { subjectOf } from "../../access/names.js";
-import {
-  accessRuleSchema,
-  audienceSchema,
-  manageSchema,
-  readRule,
-  writtenRuleSchema,
-} from "../../access/schemas.js";
+import { audienceSchema, manageSchema, readRule, writtenRuleSchema } from "../../access/schemas.js";
 import { formatInstant, parseDuration } from "../../access/time.js";
+import { ANSWER_FIELDS, commentSchema, type FieldsOf, groupsSchema } from "../../contract/record-schemas.js";
+import { governingPath } from "../../contract/records.js";
 import { json } from "../../contract/reply.js";
 import { assertAllowed } from "../../issuer/authorization/authorize.js";
 import {
@@ -20,24 +15,17 @@ import {
   versionOf,
 } from "../../issuer/directory/api-keys.js";
 import type { ApiKey } from "../../store/api-keys.js";
-import { fields, plainText, via } from "../../support/schema.js";
+import { fields, via } from "../../support/schema.js";
 import { Collection } from "../collection.js";
 import { guarded, type Route } from "../route.js";
 import { named } from "../schema-names.js";
-import {
-  durationSchema,
-  expiryFields,
-  groupsSchema,
-  nameParams,
-  restrictionsAnswer,
-  timeSchema,
-} from "../schemas.js";
+import { durationSchema, expiryFields, nameParams } from "../schemas.js";
 import { assertSameName, ignored, ownNameFields } from "./own-name.js";
 
 const keyBody = named(
   "NewApiKey",
   fields({
-    comment: plainText(1024).nullish(),
+    comment: commentSchema,
     allowedIps: allowedIpsSchema.nullish().describe("Addresses or CIDRs; none means any"),
     groups: groupsSchema.nullish().describe("A user must be in one of these; none means any"),
     accessRule: writtenRuleSchema.nullish().describe("Lets the key work alone"),
@@ -52,26 +40,10 @@ const keyBody = named(
     id: ignored,
     createdBy: ignored,
     createdAt: ignored,
-  }),
+  } satisfies FieldsOf<"apiKeys">),
 );
 
-const keyAnswer = named(
-  "ApiKey",
-  z.strictObject({
-    id: z.string(),
-    organization: z.string(),
-    name: z.string(),
-    comment: z.string(),
-    allowedIps: z.array(z.string()),
-    groups: z.array(z.string()),
-    accessRule: accessRuleSchema.optional(),
-    ...restrictionsAnswer,
-    createdBy: z.string(),
-    createdAt: timeSchema,
-    expiresAtTime: timeSchema.optional(),
-    resourceVersion: z.string(),
-  }),
-);
+const keyAnswer = named("ApiKey", z.strictObject(ANSWER_FIELDS.apiKeys));
 
 function present(stored: ApiKey): object {
   const { expiresAt, ...key } = stored;
@@ -83,7 +55,7 @@ function present(stored: ApiKey): object {
   };
 }
 
-const keys = new Collection({ base: "/apikeys", kind: API_KEYS, answer: keyAnswer, present });
+const keys = new Collection({ source: API_KEYS, answer: keyAnswer, present });
 
 export const apiKeyRoutes: readonly Route[] = [
   keys.list("all organisations", "List the API keys of every organisation"),
@@ -118,7 +90,7 @@ export const apiKeyRoutes: readonly Route[] = [
         .describe("How long the old secret goes on working, such as 1h; by default not at all"),
     }),
     answers: { 200: keyAnswer.extend({ key: z.string() }) },
-    permit: ({ caller, params }) => assertAllowed(caller, "PUT", `/apikeys/${subjectOf(params)}`),
+    permit: ({ caller, params }) => assertAllowed(caller, "PUT", governingPath("apiKeys", params)),
     async handle({ issuer, caller, params, body }) {
       const { key, secret } = await rotateApiKey(issuer, caller, params, body.overlap ?? 0);
       return json(200, { ...present(key), key: secret });

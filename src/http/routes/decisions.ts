@@ -7,13 +7,13 @@ import { bindingSchemas, bindingsToJson } from "../../access/bindings/json.js";
 import { parentIdOf } from "../../access/grant.js";
 import { decide } from "../../access/rules/decide.js";
 import { accessRuleSchema } from "../../access/schemas.js";
+import { timeSchema } from "../../contract/record-schemas.js";
 import { json } from "../../contract/reply.js";
 import { principalOf } from "../../issuer/authentication/principal.js";
 import { bindingsInForce } from "../../issuer/authentication/token-checks.js";
 import { defaultPolicy, spendUse, usesLeft } from "../../issuer/authorization/authorize.js";
 import { fields, via } from "../../support/schema.js";
 import { guarded, type Route } from "../route.js";
-import { timeSchema } from "../schemas.js";
 
 export const requestFields = {
   method: z.string(),

@@ -4,6 +4,7 @@ import * as z from "zod";
 import { bindingRequestSchemas } from "../../access/bindings/json.js";
 import { accessRuleSchema, readEntries, writtenEntriesSchema } from "../../access/schemas.js";
 import { KEY_PREFIX } from "../../contract/credentials.js";
+import { restrictionsAnswer, timeSchema } from "../../contract/record-schemas.js";
 import { empty, json } from "../../contract/reply.js";
 import { requireTokens } from "../../issuer/issuer.js";
 import { type LoginRequest, login } from "../../issuer/tokens/login.js";
@@ -12,7 +13,7 @@ import { logout } from "../../issuer/tokens/revoke.js";
 import { fields, plainText, validate } from "../../support/schema.js";
 import { guarded, type Route, readQuery } from "../route.js";
 import { named } from "../schema-names.js";
-import { expiryFields, restrictionsAnswer, timeSchema, tokenSchema, usageLimitSchema } from "../schemas.js";
+import { expiryFields, tokenSchema, usageLimitSchema } from "../schemas.js";
 
 const LONGEST_LABEL = 64;
 

@@ -1,9 +1,10 @@
 import * as z from "zod";
 import type { Role } from "../../access/roles.js";
-import { accessRuleSchema, readRule, writtenRuleSchema } from "../../access/schemas.js";
+import { readRule, writtenRuleSchema } from "../../access/schemas.js";
+import { ANSWER_FIELDS, commentSchema, type FieldsOf } from "../../contract/record-schemas.js";
 import { json } from "../../contract/reply.js";
 import { deleteRole, putRole, ROLES, versionOf } from "../../issuer/directory/roles.js";
-import { fields, plainText } from "../../support/schema.js";
+import { fields } from "../../support/schema.js";
 import { Collection } from "../collection.js";
 import { guarded, type Route } from "../route.js";
 import { named } from "../schema-names.js";
@@ -13,36 +14,20 @@ import { assertSameName, ownNameFields } from "./own-name.js";
 const roleBody = fields({
   ...ownNameFields,
   accessRule: writtenRuleSchema,
-  comment: plainText(1024).nullish(),
+  comment: commentSchema,
   resourceVersion: z
     .string()
     .optional()
     .describe('The role must still be at this version; with "", it must not exist'),
-});
+} satisfies FieldsOf<"roles">);
 
-const roleAnswer = named(
-  "Role",
-  z.strictObject({
-    organization: z.string(),
-    name: z.string(),
-    accessRule: accessRuleSchema,
-    comment: z.string(),
-    resourceVersion: z.string(),
-  }),
-);
+const roleAnswer = named("Role", z.strictObject(ANSWER_FIELDS.roles));
 
 function present(role: Role): object {
   return { ...role, resourceVersion: versionOf(role) };
 }
 
-const roles = new Collection({
-  base: "/roles",
-  kind: ROLES,
-  answer: roleAnswer,
-  present,
-  // Rules know no collection of roles, since reserving one would change what existing scopes mean.
-  governingPath: ({ organization }) => `/users/${organization}`,
-});
+const roles = new Collection({ source: ROLES, answer: roleAnswer, present });
 
 export const roleRoutes: readonly Route[] = [
   roles.list("one organisation", "List an organisation's roles"),

@@ -4,6 +4,7 @@ import * as z from "zod";
 import type { QualifiedName } from "../../access/names.js";
 import { nameSchema } from "../../access/schemas.js";
 import { formatInstant, parseInstant } from "../../access/time.js";
+import { timeSchema } from "../../contract/record-schemas.js";
 import { empty, json } from "../../contract/reply.js";
 import { assertAdminKey, isSelf } from "../../issuer/authorization/authorize.js";
 import { nowOf, requireStore } from "../../issuer/issuer.js";
@@ -21,7 +22,6 @@ import {
   pageOf,
   pageSchema,
   switchSchema,
-  timeSchema,
 } from "../schemas.js";
 
 const listQuery = fields({

@@ -1,13 +1,13 @@
 import * as z from "zod";
 import { allowedIpsSchema } from "../../access/address-schema.js";
-import { MOST_ROLES } from "../../access/roles.js";
+import { audienceSchema, manageSchema, readRule, writtenRuleSchema } from "../../access/schemas.js";
 import {
-  accessRuleSchema,
-  audienceSchema,
-  manageSchema,
-  readRule,
-  writtenRuleSchema,
-} from "../../access/schemas.js";
+  ANSWER_FIELDS,
+  type FieldsOf,
+  groupsSchema,
+  personSchema,
+  roleNamesSchema,
+} from "../../contract/record-schemas.js";
 import { empty, json } from "../../contract/reply.js";
 import { CHANGING_USERS, type UserChange } from "../../issuer/directory/user-change.js";
 import { changeOwnPassword, deleteUser, putUser, USERS, updateUser } from "../../issuer/directory/users.js";
@@ -19,11 +19,9 @@ import { Collection } from "../collection.js";
 import { refuseCrossSite } from "../cross-site.js";
 import { guarded, type Route } from "../route.js";
 import { named } from "../schema-names.js";
-import { changeQuery, groupsSchema, namesSchema, restrictionsAnswer } from "../schemas.js";
+import { changeQuery } from "../schemas.js";
 import { assertSameName, ownNameFields } from "./own-name.js";
 import { patched, patchSchema } from "./user-patch.js";
-
-const personSchema = fields({ issuer: z.string(), sub: z.string() });
 
 const userBody = named(
   "UserChange",
@@ -31,7 +29,7 @@ const userBody = named(
     ...ownNameFields,
     password: passwordSchema.optional().meta({ writeOnly: true }),
     accessRule: writtenRuleSchema.optional(),
-    roles: namesSchema(MOST_ROLES).optional().describe("Their rules are joined with accessRule"),
+    roles: roleNamesSchema.optional().describe("Their rules are joined with accessRule"),
     groups: groupsSchema.optional(),
     manage: manageSchema.optional(),
     audience: z
@@ -46,23 +44,10 @@ const userBody = named(
       .optional()
       .describe("Addresses or CIDRs from which the password works; [] lifts them"),
     resourceVersion: z.string().optional(),
-  }),
+  } satisfies FieldsOf<"users">),
 );
 
-const userAnswer = named(
-  "User",
-  z.strictObject({
-    organization: z.string(),
-    name: z.string(),
-    accessRule: accessRuleSchema,
-    roles: z.array(z.string()).optional(),
-    groups: z.array(z.string()),
-    ...restrictionsAnswer,
-    person: personSchema.optional().describe("For a user who signs in with an identity provider"),
-    allowedIps: z.array(z.string()).optional(),
-    resourceVersion: z.string(),
-  }),
-);
+const userAnswer = named("User", z.strictObject(ANSWER_FIELDS.users));
 
 function present({
   organization,
@@ -103,7 +88,7 @@ async function patchedUser(
   return { ...removed, resourceVersion: current.resourceVersion, ...result, accessRule };
 }
 
-const users = new Collection({ base: "/users", kind: USERS, answer: userAnswer, present });
+const users = new Collection({ source: USERS, answer: userAnswer, present });
 
 export const userRoutes: readonly Route[] = [
   users.list("all organisations", "List the users of every organisation", { names: true }),

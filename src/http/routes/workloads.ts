@@ -1,12 +1,7 @@
 import * as z from "zod";
-import { accessRuleSchema } from "../../access/schemas.js";
 import { formatInstant } from "../../access/time.js";
-import {
-  readTemplate,
-  toDefinition,
-  wantedClaimsSchema,
-  workloadFields,
-} from "../../access/workloads/definition.js";
+import { readTemplate, toDefinition, workloadFields } from "../../access/workloads/definition.js";
+import { ANSWER_FIELDS, type FieldsOf } from "../../contract/record-schemas.js";
 import { json } from "../../contract/reply.js";
 import { authenticateWorkload } from "../../issuer/authentication/workloads/authenticate.js";
 import { warningsAbout } from "../../issuer/directory/workload-warnings.js";
@@ -15,9 +10,9 @@ import { type Issuer, requireTokens } from "../../issuer/issuer.js";
 import { loginWithIdentity } from "../../issuer/tokens/identity-login.js";
 import type { Workload } from "../../store/workloads.js";
 import { fields, validate } from "../../support/schema.js";
-import { Collection, collectionPath } from "../collection.js";
+import { Collection } from "../collection.js";
 import { guarded, type Route, readQuery } from "../route.js";
-import { nameParams, switchSchema, timeSchema, tokenSchema } from "../schemas.js";
+import { nameParams, switchSchema, tokenSchema } from "../schemas.js";
 import { loginAnswer, loginBody, readLoginRequest } from "./login.js";
 import { assertSameName, ignored, ownNameFields } from "./own-name.js";
 
@@ -27,23 +22,9 @@ const workloadBody = fields({
   createdBy: ignored,
   createdAt: ignored,
   warnings: z.array(z.string()).optional().describe("Ignored"),
-});
+} satisfies FieldsOf<"workloads">);
 
-const workloadAnswer = z.strictObject({
-  organization: z.string(),
-  name: z.string(),
-  provider: z.string(),
-  claims: wantedClaimsSchema,
-  accessRule: accessRuleSchema,
-  lifetime: z.string(),
-  manage: z.boolean(),
-  audience: z.array(z.string()).optional(),
-  allowedIps: z.array(z.string()),
-  comment: z.string(),
-  createdBy: z.string().optional(),
-  createdAt: timeSchema.optional(),
-  warnings: z.array(z.string()).optional().describe("What its owner should change"),
-});
+const workloadAnswer = z.strictObject(ANSWER_FIELDS.workloads);
 
 const identityToken = tokenSchema.describe("A JWT from the workload's identity provider");
 const workloadLoginBody = fields({ identityToken, ...loginBody.shape });
@@ -59,14 +40,7 @@ function present({ credentialId: _, createdAt, ...workload }: Workload, issuer: 
   };
 }
 
-const workloads = new Collection({
-  base: "/workloads",
-  kind: WORKLOADS,
-  answer: workloadAnswer,
-  present,
-  // Rules know no collection of workloads: the right needed is that on the API key of the same name.
-  governingPath: (place) => collectionPath("/apikeys", place),
-});
+const workloads = new Collection({ source: WORKLOADS, answer: workloadAnswer, present });
 
 export const workloadRoutes: readonly Route[] = [
   workloads.list("all organisations", "List the workloads of every organisation"),

@@ -7,6 +7,7 @@ import { bindingsOf, narrowBindings, violationOf } from "../../access/bindings/e
 import { type Grant, parentIdOf } from "../../access/grant.js";
 import { splitSubject } from "../../access/names.js";
 import { NEVER } from "../../access/time.js";
+import { keyAdmits } from "../../contract/records.js";
 import { type Cause, TaperError } from "../../support/errors.js";
 import type { Token } from "../../token/claims.js";
 import { involving } from "../audit.js";
@@ -81,7 +82,7 @@ export async function withKey(issuer: Issuer, grant: Grant, key: CheckedKey): Pr
   }
   if (key.groups.length > 0) {
     const groups = await issuer.keys.groupsOf(grant);
-    if (!key.groups.some((group) => groups.includes(group))) {
+    if (!keyAdmits(key.groups, groups)) {
       throw refusalOf(grant, "bad_api_key", "the user is in none of the API key's groups");
     }
   }

@@ -2,6 +2,7 @@
 
 import { containsNetwork, type Network, parseNetwork } from "../../access/address.js";
 import { type QualifiedName, subjectOf } from "../../access/names.js";
+import { differencesBetween } from "../../contract/changes.js";
 import { formatOf, requireFormat3 } from "../../store/formats.js";
 import type { UserRecord } from "../../store/user-record.js";
 import type { Caller } from "../authentication/caller.js";
@@ -57,7 +58,8 @@ export async function addressesAfter(
   const learnsPassword = change.password !== undefined && !isSelf(caller, user);
   const binds = learnsPassword && networksOf(caller) !== undefined && (await bindsPasswords(issuer));
   const after = binds && before.length === 0 && asked.length === 0 ? ownAddresses(caller) : asked;
-  if (binds || after.join() !== before.join()) assertWithinOwnAddresses(caller, after);
+  const moves = differencesBetween({ allowedIps: before }, { allowedIps: after }).length > 0;
+  if (binds || moves) assertWithinOwnAddresses(caller, after);
   if (after.length === 0) return undefined;
   if (before.length === 0) await requireFormat3(requireStore(issuer, "a user").db, "a user with allowedIps");
   return after;

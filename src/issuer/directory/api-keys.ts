@@ -3,6 +3,7 @@ import { keySubjectOf, type QualifiedName, subjectOf } from "../../access/names.
 import { askedExpiry, type Narrowing } from "../../access/narrow.js";
 import { formatRule, parseRuleAsync, type Rule } from "../../access/rules/rule.js";
 import { formatInstant, NEVER } from "../../access/time.js";
+import { rightsNeeded } from "../../contract/records.js";
 import { type ApiKey, type ApiKeyTable, differenceBetween } from "../../store/api-keys.js";
 import { fingerprint, newId } from "../../support/bytes.js";
 import { TaperError } from "../../support/errors.js";
@@ -25,7 +26,7 @@ interface ApiKeyRequest extends Pick<Narrowing, keyof Restrictions | "expiresIn"
   readonly accessRule?: Rule | null | undefined;
 }
 
-export const API_KEYS: RecordSource<ApiKey> = { noun: "API key", directoryOf: apiKeysOf };
+export const API_KEYS: RecordSource<ApiKey> = { kind: "apiKeys", directoryOf: apiKeysOf };
 
 function apiKeysOf(issuer: Issuer): ApiKeyTable {
   return requireStore(issuer, PURPOSE).apiKeys;
@@ -104,7 +105,7 @@ export async function updateApiKey(
   change: ApiKeyRequest,
   resourceVersion: string,
 ): Promise<ApiKey> {
-  assertAllowed(caller, "DELETE", `/apikeys/${subjectOf(name)}`);
+  for (const { method, path } of rightsNeeded("apiKeys", "update", name)) assertAllowed(caller, method, path);
   const current = await getRecord(issuer, API_KEYS, name);
   await assertMayRenew(issuer, caller, current);
   if (resourceVersion !== versionOf(current)) throw changedMeanwhile(API_KEYS, name, "changed");

@@ -2,6 +2,7 @@
 
 import { type QualifiedName, subjectOf } from "../../access/names.js";
 import type { ChangedEvent, RevokedEvent } from "../../contract/audit.js";
+import { KINDS, type Kind } from "../../contract/records.js";
 import type { Directory } from "../../store/records.js";
 import { TaperError } from "../../support/errors.js";
 import { by } from "../audit.js";
@@ -13,30 +14,30 @@ import { chargeBulkRevocation } from "../tokens/revoke.js";
 const ATTEMPTS = 16;
 
 export interface RecordSource<Item> {
-  readonly noun: string;
+  readonly kind: Kind;
   directoryOf(issuer: Issuer): Directory<Item>;
 }
 
-export function notFound({ noun }: RecordSource<unknown>, name: QualifiedName): TaperError {
-  return new TaperError("not_found", `there is no ${noun} ${subjectOf(name)}`);
+export function notFound({ kind }: RecordSource<unknown>, name: QualifiedName): TaperError {
+  return new TaperError("not_found", `there is no ${KINDS[kind].noun} ${subjectOf(name)}`);
 }
 
 /** For a change that lost a race with another. */
 export function changedMeanwhile(
-  { noun }: RecordSource<unknown>,
+  { kind }: RecordSource<unknown>,
   name: QualifiedName,
   how: "created" | "changed" | "deleted",
 ): TaperError {
-  return new TaperError("stale_version", `the ${noun} ${subjectOf(name)} was ${how} meanwhile`);
+  return new TaperError("stale_version", `the ${KINDS[kind].noun} ${subjectOf(name)} was ${how} meanwhile`);
 }
 
 export async function getRecord<Item>(
   issuer: Issuer,
-  kind: RecordSource<Item>,
+  source: RecordSource<Item>,
   name: QualifiedName,
 ): Promise<Item> {
-  const item = await kind.directoryOf(issuer).find(name);
-  if (!item) throw notFound(kind, name);
+  const item = await source.directoryOf(issuer).find(name);
+  if (!item) throw notFound(source, name);
   return item;
 }
 

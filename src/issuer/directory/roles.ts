@@ -1,6 +1,7 @@
 import { type QualifiedName, subjectOf } from "../../access/names.js";
 import type { Role } from "../../access/roles.js";
 import { formatRule, parseRuleAsync, type Rule } from "../../access/rules/rule.js";
+import { differencesBetween, tokensEndedBy } from "../../contract/changes.js";
 import { TaperError } from "../../support/errors.js";
 import { mapInSlices } from "../../support/scheduler.js";
 import { by } from "../audit.js";
@@ -16,7 +17,7 @@ import { MemberCheck } from "./role-members.js";
 const CHANGING_ROLES = "changing a role";
 const AUDIT_LINES_PER_SLICE = 1000;
 
-export const ROLES: RecordSource<Role> = { noun: "role", directoryOf: (issuer) => issuer.roles };
+export const ROLES: RecordSource<Role> = { kind: "roles", directoryOf: (issuer) => issuer.roles };
 
 interface RoleRequest {
   readonly accessRule: Rule;
@@ -57,7 +58,7 @@ export async function putRole(
   // The check of the members is kept between attempts, since it stays valid until one of the organisation's roles changes.
   let checked: { members: MemberCheck; rules: number } | undefined;
   const target = subjectOf(name);
-  const outcome = await withRetries<"created" | "replaced">(keepsChanging(name), async () => {
+  return withRetries(keepsChanging(name), async () => {
     const expected = await store.roles.version(name.organization);
     const current = await store.roles.find(name);
     if (current) await assertMayChangeRole(caller, current);
@@ -68,7 +69,7 @@ export async function putRole(
     if (!current) {
       const { roles } = storeForRecords(issuer, name.organization);
       if (await commit(issuer, caller, { what: "role_created", target }, () => roles.create(role)))
-        return "created";
+        return { role, created: true };
       if (await store.roles.find(name)) return undefined;
       throw new TaperError(
         "conflict",
@@ -81,11 +82,11 @@ export async function putRole(
       ...current,
       comment: request.resourceVersion === undefined ? undefined : current.comment,
     };
-    if (JSON.stringify(current.accessRule) === JSON.stringify(role.accessRule)) {
+    if (!tokensEndedBy("roles", "update", differencesBetween(current, role))) {
       const write = async (): Promise<boolean> =>
         current.comment === role.comment || roles.setComment(role, replaced);
       return (await commit(issuer, caller, { what: "role_replaced", target }, write))
-        ? "replaced"
+        ? { role: { ...current, comment: role.comment }, created: false }
         : undefined;
     }
     // A change that only takes rights away is safe for whoever joins meanwhile, so a new member does not make it fail.
@@ -112,9 +113,8 @@ export async function putRole(
       );
       return true;
     });
-    return stored ? "replaced" : undefined;
+    return stored ? { role, created: false } : undefined;
   });
-  return { role, created: outcome === "created" };
 }
 
 export async function deleteRole(issuer: Issuer, caller: Caller, name: QualifiedName): Promise<void> {

@@ -1,5 +1,8 @@
 import { restrictionsOf } from "../../access/bindings/enforce.js";
 import { type QualifiedName, splitSubject, subjectOf } from "../../access/names.js";
+import { differencesBetween, tokensEndedBy } from "../../contract/changes.js";
+import type { Definition } from "../../contract/records.js";
+import type { ExpectedVersion } from "../../store/role-versions.js";
 import type { User, UserRecord } from "../../store/user-record.js";
 import { newId } from "../../support/bytes.js";
 import { invalid, TaperError } from "../../support/errors.js";
@@ -16,7 +19,7 @@ import { assertMayDeletePerson, assertSamePerson, refusePasswordFor } from "./pe
 import { commit, notFound, type RecordSource, withRetries } from "./records.js";
 import { CHANGING_USERS, checkChange, gainsAnything, rightsAfter, type UserChange } from "./user-change.js";
 
-export const USERS: RecordSource<UserRecord> = { noun: "user", directoryOf: (issuer) => issuer.users };
+export const USERS: RecordSource<UserRecord> = { kind: "users", directoryOf: (issuer) => issuer.users };
 
 function hashFor({ argon2id, settings }: Issuer, { grant }: Caller, password: string): Promise<string> {
   assertLongEnough(password, settings.minPasswordLength, "password");
@@ -65,11 +68,31 @@ function rightsIn({ ownRule, roles, groups, manage, audience }: UserRecord): unk
   return [ownRule, roles, groups, manage, audience];
 }
 
+function definitionOfUser(user: UserRecord): Definition {
+  return { ...user, accessRule: user.ownRule };
+}
+
 async function userToChange(issuer: Issuer, caller: Caller, name: QualifiedName): Promise<User> {
   const user = await issuer.users.find(name);
   if (!user) throw notFound(USERS, name);
   await assertMayChange(caller, user);
   return user;
+}
+
+/** A JSON Patch finds an item by its place in a list, so a new order is stored, though it ends no token. */
+async function respell(
+  issuer: Issuer,
+  caller: Caller,
+  current: UserRecord,
+  changed: UserRecord,
+  expected: ExpectedVersion | undefined,
+): Promise<UserRecord | undefined> {
+  if (JSON.stringify(rightsIn(changed)) === JSON.stringify(rightsIn(current))) return current;
+  const user = { ...changed, resourceVersion: newId() };
+  const { users } = storeForChange(issuer, user.organization, rightsIn(current), rightsIn(user));
+  const update = { what: "user_updated", target: subjectOf(user), charged: true } as const;
+  const write = (): Promise<boolean> => users.respell(user, current.resourceVersion, expected);
+  return (await commit(issuer, caller, update, write)) ? user : undefined;
 }
 
 /**
@@ -110,9 +133,17 @@ export async function updateUser(
     };
     if (!mayGiveTo(issuer, caller, changed) && (await gainsAnything(current, changed)))
       throw givingOutsideRefusal(caller, name);
-    const keepsRights = JSON.stringify(rightsIn(changed)) === JSON.stringify(rightsIn(current));
-    const keepsAddresses = allowedIps?.join() === current.allowedIps?.join();
-    if (password === undefined && keepsRights && keepsAddresses) return current;
+    const differences = differencesBetween(definitionOfUser(current), definitionOfUser(changed));
+    if (password === undefined && !tokensEndedBy("users", "update", differences))
+      return respell(
+        issuer,
+        caller,
+        current,
+        { ...changed, allowedIps: current.allowedIps },
+        rights.expected,
+      );
+    const keepsRights = differences.every(({ field }) => field === "allowedIps");
+    const keepsAddresses = differences.every(({ field }) => field !== "allowedIps");
     if (password !== undefined && password !== hashed?.password) {
       hashed = { password, hash: await hashFor(issuer, caller, password) };
     }

@@ -4,6 +4,7 @@ import { type QualifiedName, subjectOf, workloadSubjectOf } from "../../access/n
 import type { WorkloadDefinition } from "../../access/workloads/definition.js";
 import { faultsOf } from "../../access/workloads/review.js";
 import { widestRule } from "../../access/workloads/template.js";
+import { rightsNeeded } from "../../contract/records.js";
 import { providerNamed } from "../../settings/identity-providers.js";
 import type { Workload } from "../../store/workloads.js";
 import { newId } from "../../support/bytes.js";
@@ -20,15 +21,16 @@ import { changedMeanwhile, commit, notFound, type RecordSource } from "./records
 const PURPOSE = "changing a workload";
 
 export const WORKLOADS: RecordSource<Workload> = {
-  noun: "workload",
+  kind: "workloads",
   directoryOf: (issuer) => issuer.workloads,
 };
 
-/** Replacing ends the old workload and its tokens, so `write` alone, which cannot end a key, is not enough. */
 function assertMayReplace(caller: Caller, name: QualifiedName): void {
-  const path = `/apikeys/${subjectOf(name)}`;
-  if (mayDo(caller, "DELETE", path)) return;
-  const message = `the workload ${subjectOf(name)} exists, and replacing it also needs delete on ${path}`;
+  const lacking = rightsNeeded("workloads", "update", name).find(
+    ({ method, path }) => !mayDo(caller, method, path),
+  );
+  if (!lacking) return;
+  const message = `the workload ${subjectOf(name)} exists, and replacing it also needs delete on ${lacking.path}`;
   throw refusalOf(caller.grant, "denied", message);
 }
 

@@ -2,13 +2,13 @@
 
 import { Document, isScalar, visit } from "yaml";
 import type { TaperClient } from "../../client/index.js";
+import { type Definition, definitionOf, fieldsOf, KIND_NAMES, type Kind } from "../../contract/records.js";
 import { printable } from "../../support/text.js";
-import { type Definition, fieldsOf, KIND_NAMES, KINDS, type Kind } from "../records.js";
 import { byKind, firstCrossing } from "./file.js";
 import { fetchOrganization } from "./plan.js";
 
 function withoutDefaults(kind: Kind, record: Definition): object {
-  const { defaults } = KINDS[kind];
+  const defaults = definitionOf(kind, {});
   const given = fieldsOf(kind).filter((field) => {
     if (field === "accessRule" && kind === "roles") return true;
     return record[field] !== undefined && JSON.stringify(record[field]) !== JSON.stringify(defaults[field]);

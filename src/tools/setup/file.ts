@@ -2,10 +2,10 @@
 
 import { beyondAllowList } from "../../access/containment/excess.js";
 import { type Entry, parseEntry } from "../../access/rules/entry.js";
+import { type Definition, definitionOf, KIND_NAMES, type Kind } from "../../contract/records.js";
 import type { FieldPath, WrittenDocument } from "../../settings/document.js";
 import { refuseGuessedClaims } from "../../settings/guessed-claims.js";
 import { invalid, type TaperError, withErrorPrefix } from "../../support/errors.js";
-import { type Definition, definitionOf, KIND_NAMES, type Kind } from "../records.js";
 import { setupSchema } from "./schema.js";
 
 export type ByKind<Item> = Readonly<Record<Kind, ReadonlyMap<string, Item>>>;

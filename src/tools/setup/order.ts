@@ -1,7 +1,6 @@
 // A plan is carried out one record at a time, and may be interrupted. So what takes rights away goes first.
 
-import { without } from "./differences.js";
-import { type Change, endsTokens, isCaller, type Plan } from "./plan.js";
+import { type Change, endsTokens, isCaller, type Plan, without } from "./plan.js";
 
 const PHASES = [
   "deleting",

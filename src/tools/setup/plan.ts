@@ -1,27 +1,32 @@
 // What must change for an organisation to be as its file describes it.
 
 import { splitSubject } from "../../access/names.js";
+import { joinRules } from "../../access/roles.js";
 import type { TaperClient, Whoami } from "../../client/index.js";
-import { messageOf } from "../../support/errors.js";
+import { type Difference, differencesBetween, tokensEndedBy } from "../../contract/changes.js";
+import type { Action } from "../../contract/records.js";
 import {
-  byName,
   type Definition,
   definitionOf,
-  fetchRecords,
-  hasExpired,
-  joinedRule,
   KIND_NAMES,
   KINDS,
   type Kind,
+  mayManage,
+  NO_ENTRIES,
+} from "../../contract/records.js";
+import { messageOf } from "../../support/errors.js";
+import {
+  byName,
+  fetchRecords,
+  hasExpired,
   type RecordKey,
   type Roles,
   type StoredRecord,
 } from "../records.js";
-import { type Difference, differencesBetween } from "./differences.js";
 import { type ByKind, byKind, type Setup } from "./file.js";
 
 export interface Change extends RecordKey {
-  readonly action: "create" | "update" | "delete";
+  readonly action: Action;
   readonly before?: StoredRecord | undefined;
   readonly after?: Definition | undefined;
   readonly differences: readonly Difference[];
@@ -40,6 +45,10 @@ export interface Plan {
   readonly wanted: ByKind<Definition>;
   readonly changes: readonly Change[];
   readonly kept: readonly Kept[];
+}
+
+export function without<Item>(items: readonly Item[], others: readonly Item[]): Item[] {
+  return items.filter((item) => !others.includes(item));
 }
 
 export async function fetchOrganization(
@@ -81,11 +90,20 @@ function keptRecords(setup: Setup, current: ByKind<StoredRecord>, caller: Whoami
   return kept;
 }
 
+/** An audience hides the stored value of `manage`, so that value is no reason for a change. */
+export function differencesOf(kind: Kind, before: Definition, after: Definition): Difference[] {
+  const inEffect = (record: Definition): Definition => {
+    const definition = definitionOf(kind, record);
+    return { ...definition, manage: mayManage(definition) };
+  };
+  return differencesBetween(inEffect(before), inEffect(after));
+}
+
 function changesOf(kind: Kind, current: ByKind<StoredRecord>, wanted: ByKind<Definition>): Change[] {
   const changes: Change[] = [];
   for (const [name, after] of wanted[kind]) {
     const before = current[kind].get(name);
-    const differences = differencesBetween(definitionOf(kind, before ?? {}), after);
+    const differences = differencesOf(kind, before ?? {}, after);
     if (!before || differences.length > 0)
       changes.push({ action: before ? "update" : "create", kind, name, before, after, differences });
   }
@@ -107,7 +125,10 @@ function checkUsers({ setup, current, wanted }: Plan, roles: Roles): void {
     if (inFile && missing >= 0)
       throw setup.errorAt(["users", name, "roles", missing], `there is no role ${user.roles?.[missing]}`);
     try {
-      joinedRule(user, roles);
+      joinRules(
+        user.accessRule ?? NO_ENTRIES,
+        user.roles?.map((role) => ({ accessRule: roles.get(role)?.accessRule ?? NO_ENTRIES })) ?? [],
+      );
     } catch (error) {
       throw setup.errorAt(["users", name], messageOf(error));
     }
@@ -147,15 +168,6 @@ export async function planFor(client: TaperClient, setup: Setup, prune: boolean)
 }
 
 /** Whether the change ends the record's tokens or, for a role, those of its members. */
-export function endsTokens({ action, kind, differences }: Change): boolean {
-  if (action !== "update") return action === "delete" && kind !== "roles";
-  // A workload can only be replaced whole.
-  return kind === "workloads" || differences.some(({ field }) => field !== "comment");
-}
-
-/** Whether it also ends the tokens that users obtained with an API key beside their password. */
-export function endsTokensObtainedWith({ action, kind, differences }: Change): boolean {
-  const isBinding = ({ field }: Difference): boolean =>
-    !["allow", "deny", "accessRule", "comment"].includes(field);
-  return kind === "apiKeys" && (action === "delete" || (action === "update" && differences.some(isBinding)));
+export function endsTokens({ kind, action, differences }: Change): boolean {
+  return tokensEndedBy(kind, action, differences) !== undefined;
 }

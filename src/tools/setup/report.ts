@@ -1,7 +1,8 @@
 // A plan as a reviewer reads it.
 
+import { tokensEndedBy } from "../../contract/changes.js";
 import { prefixedName, titleOf } from "../records.js";
-import { type Change, endsTokens, endsTokensObtainedWith, type Kept, type Plan } from "./plan.js";
+import { type Change, endsTokens, type Kept, type Plan } from "./plan.js";
 import { type Widening, wideningsOf } from "./widenings.js";
 
 /** In one line of the text. The JSON has them all. */
@@ -33,7 +34,9 @@ export async function reportOn(plan: Plan): Promise<Report> {
     changes: plan.changes.map(({ action, kind, name, differences }) => ({ action, kind, name, differences })),
     widenings: await wideningsOf(plan),
     tokensOf: whoseTokensEnd(plan),
-    tokensObtainedWith: plan.changes.filter(endsTokensObtainedWith).map(prefixedName),
+    tokensObtainedWith: plan.changes
+      .filter(({ kind, action, differences }) => tokensEndedBy(kind, action, differences) === "also users'")
+      .map(prefixedName),
     kept: plan.kept,
   };
 }

@@ -4,10 +4,11 @@ import { beyondRule } from "../../access/containment/excess.js";
 import { decide } from "../../access/rules/decide.js";
 import { parseRule } from "../../access/rules/rule.js";
 import type { TaperClient } from "../../client/index.js";
+import { fieldsChangedBy } from "../../contract/changes.js";
+import { type Definition, KINDS, rightsNeeded } from "../../contract/records.js";
 import { invalid, messageOf, type TaperError } from "../../support/errors.js";
 import { ask, crossingQuery } from "../calls.js";
-import { type Definition, KINDS, recordAnswer, ruleInEffect, titleOf } from "../records.js";
-import { fieldsChangedBy } from "./differences.js";
+import { recordAnswer, ruleOf, titleOf } from "../records.js";
 import type { Setup } from "./file.js";
 import type { Change, Plan } from "./plan.js";
 
@@ -39,18 +40,6 @@ export function bodyOf({ kind, before, after = {}, differences }: Change): objec
   return { ...Object.fromEntries(sent.map(([field, value]) => [field, value ?? null])), resourceVersion };
 }
 
-/** The requests that the caller's rule must allow. Roles go by the right on users, and workloads by that on keys. */
-function rightsNeeded(
-  { organization }: Setup,
-  { action, kind, name }: Change,
-): { method: string; path: string }[] {
-  const ofKeys = kind === "apiKeys" || kind === "workloads";
-  const path = `/${ofKeys ? "apikeys" : "users"}/${organization}${kind === "roles" ? "" : `/${name}`}`;
-  const methods =
-    action === "delete" ? ["DELETE"] : ["PUT", ...(action === "update" && ofKeys ? ["DELETE"] : [])];
-  return methods.map((method) => ({ method, path }));
-}
-
 export function errorIn({ errorAt }: Setup, change: Change, message: string): TaperError {
   return change.after
     ? errorAt([change.kind, change.name], message)
@@ -63,7 +52,7 @@ export async function assertApplicable(client: TaperClient, plan: Plan): Promise
   const own = parseRule(plan.caller.accessRule);
   for (const change of plan.changes) {
     const { action, kind, before, after } = change;
-    for (const request of rightsNeeded(setup, change)) {
+    for (const request of rightsNeeded(kind, action, { ...change, organization: setup.organization })) {
       const { allowed, reason } = decide(own, request);
       if (!allowed) throw errorIn(setup, change, `you may not ${action} it: ${reason}`);
     }
@@ -78,8 +67,8 @@ export async function assertApplicable(client: TaperClient, plan: Plan): Promise
     // Anyone who may delete a key may do so, however strong it is.
     const judgesOld = before && !(kind === "apiKeys" && action === "delete");
     const rules = {
-      "its present rule": judgesOld && ruleInEffect(before, current.roles),
-      "its rule": after && ruleInEffect(after, wanted.roles),
+      "its present rule": judgesOld && ruleOf(before, current.roles),
+      "its rule": after && ruleOf(after, wanted.roles),
     };
     for (const [whose, rule] of Object.entries(rules)) {
       const excess = rule && (await beyondRule(parseRule(rule), own));

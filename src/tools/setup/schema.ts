@@ -2,19 +2,21 @@
 
 import * as z from "zod";
 import { allowedIpsSchema } from "../../access/address-schema.js";
-import { MOST_ROLES } from "../../access/roles.js";
 import { formatRule } from "../../access/rules/rule.js";
 import { audienceSchema, manageSchema, nameSchema, ruleSchema } from "../../access/schemas.js";
 import { formatInstant, parseInstant } from "../../access/time.js";
 import { templateSchema, workloadFields } from "../../access/workloads/definition.js";
-import { groupsSchema, namesSchema } from "../../http/schemas.js";
-import { fields, plainText, via } from "../../support/schema.js";
+import {
+  commentSchema,
+  type FieldsOf,
+  groupsSchema,
+  roleNamesSchema,
+} from "../../contract/record-schemas.js";
+import { fields, via } from "../../support/schema.js";
 
 const accessRule = ruleSchema
   .transform(formatRule)
   .describe("Entries of the form <verb>:<resource>, such as read:acme/orders");
-
-const comment = plainText(1024).nullish();
 
 const restrictions = {
   manage: manageSchema.nullish(),
@@ -22,19 +24,19 @@ const restrictions = {
   allowedIps: allowedIpsSchema.nullish().describe("Addresses or CIDRs; none means any"),
 };
 
-const role = fields({ accessRule, comment });
+const role = fields({ accessRule, comment: commentSchema } satisfies FieldsOf<"roles">);
 
 const user = fields({
   accessRule: accessRule.nullish(),
-  roles: namesSchema(MOST_ROLES).nullish().describe("Their rules are joined with accessRule"),
+  roles: roleNamesSchema.nullish().describe("Their rules are joined with accessRule"),
   groups: groupsSchema.nullish(),
   ...restrictions,
-});
+} satisfies FieldsOf<"users">);
 
 const workload = fields({
   ...workloadFields,
   accessRule: templateSchema.describe("An allow entry may have {claim} as a whole segment"),
-});
+} satisfies FieldsOf<"workloads">);
 
 const apiKey = fields({
   accessRule: accessRule.nullish().describe("Lets the key work alone"),
@@ -45,8 +47,8 @@ const apiKey = fields({
     .nullish()
     .describe("ISO 8601 with a zone; by default never"),
   ...restrictions,
-  comment,
-});
+  comment: commentSchema,
+} satisfies FieldsOf<"apiKeys">);
 
 function section<Item extends z.ZodType>(
   item: Item,

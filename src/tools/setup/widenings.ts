@@ -3,18 +3,12 @@
 import { containsNetwork, parseNetwork } from "../../access/address.js";
 import { compareRules } from "../../access/containment/compare.js";
 import { type AccessRule, parseRule, type Rule } from "../../access/rules/rule.js";
+import { parseLifetime } from "../../access/time.js";
 import { widestEntry } from "../../access/workloads/template.js";
-import {
-  type Definition,
-  KIND_NAMES,
-  mayManage,
-  NO_ENTRIES,
-  prefixedName,
-  ruleInEffect,
-} from "../records.js";
+import { type Definition, KIND_NAMES, mayManage, NO_ENTRIES } from "../../contract/records.js";
+import { prefixedName, ruleOf } from "../records.js";
 import { withStandIns } from "../who-can/templates.js";
-import { secondsOf, without } from "./differences.js";
-import type { Change, Plan } from "./plan.js";
+import { type Change, type Plan, without } from "./plan.js";
 
 export interface Widening {
   /** A sample request, such as `PUT /x/acme/orders`, or a description where no request can show it. */
@@ -72,6 +66,10 @@ function admitsOtherJobs(before: Definition, after: Definition): boolean {
   );
 }
 
+function secondsOf({ lifetime }: Definition): number {
+  return lifetime === undefined ? 0 : parseLifetime(lifetime);
+}
+
 /** The ways in which an update loosens a record other than by its rule. */
 function loosenings({ kind, before, after }: Change): string[] {
   if (!before || !after) return [];
@@ -107,8 +105,8 @@ export async function wideningsOf({ current, wanted, changes }: Plan): Promise<W
   for (const kind of KIND_NAMES) {
     for (const [name, definition] of wanted[kind]) {
       const record = current[kind].get(name);
-      const before = record ? ruleInEffect(record, current.roles) : NO_ENTRIES;
-      const after = ruleInEffect(definition, wanted.roles);
+      const before = record ? ruleOf(record, current.roles) : NO_ENTRIES;
+      const after = ruleOf(definition, wanted.roles);
       if (without(after.allow, before.allow).length + without(before.deny, after.deny).length === 0) continue;
       const pair = JSON.stringify([before, after]);
       const samples = searched.get(pair) ?? (await samplesBetween(before, after));

@@ -6,16 +6,9 @@ import type { PathPolicy } from "../../access/rules/policy.js";
 import { type AccessRule, parseRule } from "../../access/rules/rule.js";
 import { claimsRefusal } from "../../access/workloads/claims.js";
 import { widestEntry } from "../../access/workloads/template.js";
+import { KINDS, type Kind, mayManage } from "../../contract/records.js";
 import { quote } from "../../support/text.js";
-import {
-  hasExpired,
-  KINDS,
-  type Kind,
-  mayManage,
-  type Roles,
-  ruleInEffect,
-  type StoredRecord,
-} from "../records.js";
+import { hasExpired, type Roles, ruleOf, type StoredRecord } from "../records.js";
 import { claimsIn, claimsNeeded } from "./templates.js";
 
 export interface AccessQuery {
@@ -97,7 +90,7 @@ export function explainRecord(
   query: AccessQuery,
 ): Explanation {
   const { conditions = [], ...outcome } =
-    (kind === "apiKeys" && keyRefusal(record)) || judgeRecord(record, ruleInEffect(record, roles), query);
+    (kind === "apiKeys" && keyRefusal(record)) || judgeRecord(record, ruleOf(record, roles), query);
   const hasEntry = (role: string): boolean =>
     roles.get(role)?.accessRule?.[outcome.allowed ? "allow" : "deny"].includes(outcome.entry ?? "") ?? false;
   return {

@@ -5,14 +5,13 @@ import { isSubject, SUBJECT_FORMS, splitSubject } from "../../access/names.js";
 import { decide } from "../../access/rules/decide.js";
 import { parseRule } from "../../access/rules/rule.js";
 import type { TaperClient } from "../../client/index.js";
+import { KINDS, type Kind } from "../../contract/records.js";
 import { invalid } from "../../support/errors.js";
 import { quote } from "../../support/text.js";
 import { ask } from "../calls.js";
 import {
   byName,
   fetchRecords,
-  KINDS,
-  type Kind,
   organizationsWithRoles,
   type Roles,
   recordAnswer,

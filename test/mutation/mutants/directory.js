@@ -201,7 +201,7 @@ export default [
     ["issuer/directory/addresses"],
     [
       ["a user does not inherit them", "? ownAddresses(caller) : asked", "? asked : asked"],
-      ["a user gets other ones", "binds || after.join() !== before.join()"],
+      ["a user gets other ones", "binds || moves"],
       [
         "an older format takes them",
         "if (before.length === 0) await requireFormat3(",
@@ -214,7 +214,7 @@ export default [
     "key change",
     ["issuer/directory/key-change"],
     [
-      ["it needs no delete", 'assertAllowed(caller, "DELETE", `/apikeys/${subjectOf(name)}`);', ""],
+      ["it needs no delete", 'rightsNeeded("apiKeys", "update", name)', "[]"],
       ["a stronger key is changed", "await assertMayRenew(issuer, caller, current);", ""],
       [
         "it exceeds the caller",

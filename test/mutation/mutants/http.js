@@ -177,7 +177,7 @@ export default [
     ["http/listing", "issuer/directory/workloads"],
     [
       ["none heeds deny", "ofAll || (heedsDenials && givesRecords(query))"],
-      ["the wrong path governs", "this.#definition.governingPath?.(place) ??", ""],
+      ["the wrong path governs", 'kind === "workloads" ? "apiKeys" : kind', "kind"],
     ],
   ),
 ];
