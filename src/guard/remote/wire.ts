@@ -10,7 +10,7 @@ type Test = (value: unknown) => boolean;
 /** A test for each field, so that the compiler notices one that is added to `T`. */
 type Shape<T> = { readonly [Name in keyof Required<T>]: Test };
 
-export interface GuardAnswer extends Decision {
+export interface GuardAnswer extends Pick<Decision, "allowed" | "reason"> {
   readonly principal: Principal;
   /** For how long the same credentials, from the same address, may be taken to give this principal. */
   readonly cacheMs: number;

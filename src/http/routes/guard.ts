@@ -79,7 +79,8 @@ export const guardRoutes: readonly Route[] = [
       const validity = validityOf(issuer, caller);
       const isCacheable = caller.via === "token" && caller.grant.usageLimit === undefined;
       const reply = json(200, {
-        ...decision,
+        allowed: decision.allowed,
+        reason: decision.reason,
         principal: principalOf(caller),
         cacheMs: isCacheable ? validity.recheckMs : 0,
         ...validity,
