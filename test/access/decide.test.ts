@@ -14,3 +14,14 @@ test("hundreds of marks on a letter do not hide it from a deny entry", () => {
   const piled = encodeURIComponent(`e${"\u0323".repeat(600)}\u0301`);
   expect(get(["all:*"], ["all:/é*"], `/${piled}`).reason).toMatch(/^denied by/);
 });
+
+test.each([
+  ["/a/c", "all:/a/*"],
+  ["/a/b", "all:/a/b"],
+  ["/a%2Fb", "all:/a/b"],
+  ["/a/trpc/x/admin.keys", "all:/a/trpc/admin.*"],
+  ["/b", undefined],
+])("the decision on %s names the entry %s", (path, entry) => {
+  const policy = { ambiguousPaths: "every-reading" };
+  expect(get(["all:/a/*", "all:/a*"], ["all:/a/b", "all:/a/trpc/admin.*"], path, policy).entry).toBe(entry);
+});

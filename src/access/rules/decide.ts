@@ -21,6 +21,8 @@ export interface AccessRequest {
 export interface Decision {
   readonly allowed: boolean;
   readonly reason: string;
+  /** The text of the entry that decided, if one did. */
+  readonly entry?: string | undefined;
 }
 
 const BIT_BY_VERB = { read: READ, write: WRITE, delete: DELETE };
@@ -28,6 +30,11 @@ const STRICT: PathPolicy = {};
 
 function refused(reason: string): Decision {
   return { allowed: false, reason };
+}
+
+/** `decision`, which is about another path than the request's own, with how the request leads there. */
+export function where(decision: Decision, how: string): Decision {
+  return { ...decision, reason: `${decision.reason}, where ${how}` };
 }
 
 export function describeRequest({ method, path, sla }: AccessRequest): string {
@@ -56,9 +63,9 @@ function decideReading(
   segments: readonly string[],
 ): Decision {
   const denying = findDenying(rule.deny, verb, segments);
-  if (denying) return refused(`denied by '${denying.text}'`);
+  if (denying) return { allowed: false, reason: `denied by '${denying.text}'`, entry: denying.text };
   const allowing = findAllowing(rule.allow, verb, segments, request.sla);
-  if (allowing) return { allowed: true, reason: `allowed by '${allowing.text}'` };
+  if (allowing) return { allowed: true, reason: `allowed by '${allowing.text}'`, entry: allowing.text };
   const hint = /:|%3a/i.test(request.path) ? colonHint(rule.allow, verb, segments) : "";
   return refused(`no allow entry matches ${describeRequest(request)}${hint}`);
 }
@@ -77,8 +84,7 @@ function decideProcedures(
   for (const { segments, likely } of found.procedures) {
     if (!likely && !findDenying(rule.deny, verb, segments)) continue;
     const decision = decideReading(rule, request, verb, segments);
-    if (!decision.allowed)
-      return refused(`${decision.reason}, where a tRPC server would run ${quote(pathOf(segments))}`);
+    if (!decision.allowed) return where(decision, `a tRPC server would run ${quote(pathOf(segments))}`);
   }
   return allowed;
 }
@@ -89,8 +95,7 @@ function decideEveryReading(rule: Rule, request: AccessRequest, verb: number, po
   let first: Decision | undefined;
   for (const segments of path.readings) {
     const decision = decideReading(rule, request, verb, segments);
-    if (!decision.allowed)
-      return refused(`${decision.reason}, where a server reads the path as ${quote(pathOf(segments))}`);
+    if (!decision.allowed) return where(decision, `a server reads the path as ${quote(pathOf(segments))}`);
     first ??= decision;
   }
   return first

@@ -17,8 +17,6 @@ export interface AccessQuery {
 }
 
 interface Outcome extends Decision {
-  /** The entry that decided, if one did. */
-  readonly entry?: string | undefined;
   /** What a workload's claims must be for its entry to match. */
   readonly conditions?: readonly string[];
 }
@@ -33,9 +31,7 @@ export interface Explanation extends Omit<Outcome, "conditions"> {
 
 function judge({ allow, deny }: AccessRule, { request, policy }: AccessQuery): Outcome {
   const rule = { ...parseRule({ allow: [], deny }), allow: allow.map(widestEntry) };
-  const { allowed, reason } = decide(rule, request, policy);
-  const [list, words] = allowed ? [rule.allow, "allowed by"] : [rule.deny, "denied by"];
-  return { allowed, reason, entry: list.find(({ text }) => reason.startsWith(`${words} '${text}'`))?.text };
+  return decide(rule, request, policy);
 }
 
 /** Whether a job that the workload admits can have these claims. A segment may come from text or from a number. */
