@@ -12,7 +12,7 @@ import { parsePath } from "../../src/access/rules/path.js";
 import { foldCase, LOOKALIKES, RESERVED_COLLECTIONS } from "../../src/access/rules/pattern.js";
 import { parseRule } from "../../src/access/rules/rule.js";
 import { runs } from "../support/effort.js";
-import { entryMatches, listMatches, ruleAllows, SERVER_STEPS } from "../support/rule-model.js";
+import { entryMatches, isDetour, listMatches, ruleAllows, SERVER_STEPS } from "../support/rule-model.js";
 
 const requestFor = (segments) => ({
   method: "GET",
@@ -126,10 +126,10 @@ test("no comparison of whole rules says within when a request escapes, or gives 
         { allow: [allowed], deny: own },
         { allow: ["read:*"], deny: others },
       ];
-      const { verdict, example } = await compareRules(parseRule(rule), parseRule(bound));
+      const { verdict, example, reason } = await compareRules(parseRule(rule), parseRule(bound));
       const escapes = (request) => ruleAllows(rule, request) && !ruleAllows(bound, request);
       verdicts[verdict]++;
-      if (example) expect(escapes(withSegments(example))).toBe(true);
+      if (example && !isDetour(reason)) expect(escapes(withSegments(example))).toBe(true);
       if (verdict === "within") expect(universe.find(escapes)).toBeUndefined();
     }),
     runs(800),

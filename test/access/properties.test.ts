@@ -13,7 +13,7 @@ import { segmentContains, segmentFits, segmentOf } from "../../src/access/rules/
 import { formatRule, parseRule } from "../../src/access/rules/rule.js";
 import { paced } from "../../src/support/scheduler.js";
 import { runs } from "../support/effort.js";
-import { entryMatches, listMatches, ruleAllows } from "../support/rule-model.js";
+import { entryMatches, isDetour, listMatches, ruleAllows } from "../support/rule-model.js";
 
 // Small enough to try every request, and rich enough that each generated entry has a request of its own.
 const RESERVED = ["users", "uSers", "Users", "tokens", "Tokens", "apikeys", "system", "System"];
@@ -148,10 +148,11 @@ test("a comparison of ASCII rules always decides, and rightly", async () => {
   await fc.assert(
     fc.asyncProperty(anyRule, anyRule, fc.boolean(), async (rule, other, wide) => {
       const bound = { allow: [...other.allow, ...(wide ? rule.allow : [])], deny: other.deny };
-      const { verdict, example } = await compareRules(parseRule(rule), parseRule(bound));
+      const { verdict, example, reason } = await compareRules(parseRule(rule), parseRule(bound));
       const escapes = (one) => ruleAllows(rule, one) && !ruleAllows(bound, one);
       expect(verdict).not.toBe("undecided");
       verdicts[verdict]++;
+      if (isDetour(reason)) return;
       if (example)
         expect(
           escapes({ ...example, segments: example.path.split("/").filter(Boolean).map(decodeURIComponent) }),

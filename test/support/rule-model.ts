@@ -50,6 +50,9 @@ export function ruleAllows({ allow, deny }, request) {
   return listMatches(allow, request) && !deny.some((entry) => entryMatches(entry, request, true));
 }
 
+/** The model knows nothing of tRPC or git. access/detours.test.ts holds such refusals to the real checks. */
+export const isDetour = (reason = "") => /, where (a tRPC server|the protocol is git)/.test(reason);
+
 /** One step that some server takes, on a list of segments. */
 export const SERVER_STEPS = {
   decode: (segments) => segments.map(decodeURIComponent),

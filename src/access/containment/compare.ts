@@ -2,8 +2,8 @@
 // `beyondRule` settles most pairs quickly. For the rest, this searches the most general requests of each allow entry,
 // which are those that the fewest other entries match. The search can take seconds, so no route uses it.
 
-import { type AccessRequest, decide } from "../rules/decide.js";
-import type { Entry } from "../rules/entry.js";
+import { type AccessRequest, type Decision, decide, where } from "../rules/decide.js";
+import { type Entry, parseEntry } from "../rules/entry.js";
 import { findAllowing, findDenying } from "../rules/match.js";
 import {
   ANY_SEGMENT,
@@ -14,9 +14,10 @@ import {
 } from "../rules/pattern.js";
 import type { PathPolicy } from "../rules/policy.js";
 import type { Rule } from "../rules/rule.js";
-import { escaped, isDotSegment, UNSPELLABLE } from "../rules/spelling.js";
+import { escaped, GIT_SUFFIX, isDotSegment, UNSPELLABLE } from "../rules/spelling.js";
 import { WORK_LIMITS } from "../rules/work-limits.js";
 import { METHOD_BY_VERB, unusedCharacter } from "./coverage.js";
+import { type Approach, approachesTo, needsBatch } from "./detours.js";
 import { beyondRule } from "./excess.js";
 import { deniesOverlapping } from "./overlap.js";
 import { SPELLINGS } from "./reserved.js";
@@ -114,31 +115,77 @@ function wildcardMeetsLoose({ path }: Entry, denials: readonly Entry[]): boolean
   );
 }
 
+const EVERYTHING = [parseEntry("all:*", "allow")];
+
+/** `decide`, for a request that a git host may also know by another name. */
+function decideForGit(rule: Rule, request: AccessRequest, policy: PathPolicy): Decision {
+  const decision = decide(rule, request, policy);
+  if (!decision.allowed) return decision;
+  const alias = { ...request, path: request.path + GIT_SUFFIX };
+  const other = decide({ allow: EVERYTHING, deny: rule.deny }, alias, policy);
+  return other.allowed ? decision : where(other, "the protocol is git");
+}
+
+/** Where to look for a request that the second rule refuses. With no `denied`, among those that it does not allow. */
+interface Lead {
+  readonly denied?: Entry;
+  readonly detour?: Approach;
+}
+
+/** The detours that `allowed` may take, in each length up to `longest`. */
+function detourLeads(allowed: Entry, detours: readonly Approach[], longest: number): Lead[] {
+  return detours.flatMap((detour) => {
+    const { denial, verbs, servers } = detour;
+    const shortest = Math.max(allowed.path.segments.length, detour.from(0).segments.length);
+    const count = allowed.path.below && servers.includes("tRPC") ? longest + 2 - shortest : 1;
+    const paths = Array.from({ length: count }, (_, more) => detour.from(shortest + more));
+    const met = deniesOverlapping(
+      allowed,
+      paths.map((path) => ({ ...denial, verbs, path })),
+    );
+    return met.map((denied) => ({ denied, detour }));
+  });
+}
+
 async function search(rule: Rule, bound: Rule, policy: PathPolicy, filler: string): Promise<Comparison> {
   const entries = [...rule.allow, ...rule.deny, ...bound.allow, ...bound.deny];
   const longest = 1 + Math.max(...entries.map(({ path }) => path.segments.length));
+  const detours = bound.deny.flatMap((denial) => approachesTo(denial).slice(1));
   let doubt: string | undefined;
   let work = 0;
   for (const allowed of rule.allow) {
     const alone = { allow: [allowed], deny: rule.deny };
     if (!(await beyondRule(alone, bound))) continue;
-    const met = deniesOverlapping(allowed, bound.deny);
     const uncovered = (await beyondRule(alone, { allow: bound.allow, deny: [] })) !== undefined;
-    if (wildcardMeetsLoose(allowed, [...rule.deny, ...met])) {
+    const leads: Lead[] = [
+      ...(uncovered ? [{}] : []),
+      ...deniesOverlapping(allowed, bound.deny).map((denied) => ({ denied })),
+      ...detourLeads(allowed, detours, longest),
+    ];
+    if (wildcardMeetsLoose(allowed, [...rule.deny, ...leads.flatMap(({ denied }) => denied ?? [])])) {
       doubt ??= `a wildcard of '${allowed.text}' meets a deny entry that goes beyond ASCII`;
     }
-    for (const denied of uncovered ? [undefined, ...met] : met) {
+    for (const { denied, detour } of leads) {
+      if (
+        detour &&
+        needsBatch(detour) &&
+        (await beyondRule(alone, { allow: EVERYTHING, deny: [detour.denial] }))
+      )
+        doubt ??= `a tRPC batch may lead from '${allowed.text}' to the deny entry '${detour.denial.text}'`;
+      const judge = detour?.servers.includes("git") ? decideForGit : decide;
       for (const segments of pathsFor(allowed, denied, longest, filler)) {
         work += entries.length + segments.length;
         if (work > WORK_LIMITS.exampleSearchSteps)
           return { verdict: "undecided", reason: "the rules are too large to search" };
         for (const [verb, method] of METHOD_BY_VERB) {
-          if (!allows(alone, verb, segments, allowed.sla) || allows(bound, verb, segments, allowed.sla))
-            continue;
+          const mayDiffer = detour ? detour.verbs & verb : !allows(bound, verb, segments, allowed.sla);
+          if (!mayDiffer || !allows(alone, verb, segments, allowed.sla)) continue;
           const path = `/${[...(policy.pathPrefix ?? []), ...segments].map(escaped).join("/")}`;
           const example = { method, path, sla: allowed.sla };
-          const [own, other] = [decide(rule, example, policy), decide(bound, example, policy)];
+          const [own, other] = [judge(rule, example, policy), judge(bound, example, policy)];
           if (own.allowed && !other.allowed) return { verdict: "beyond", example, reason: other.reason };
+          // A deny entry refuses under any policy, while a path that this policy refuses may pass under another.
+          if (own.allowed || own.entry !== undefined) continue;
           doubt ??= `they differ on ${method} ${path}, but that request is refused: ${own.reason}`;
         }
       }

@@ -7,6 +7,7 @@ import type { Entry } from "../rules/entry.js";
 import { countSegments, type Rule } from "../rules/rule.js";
 import { WORK_LIMITS } from "../rules/work-limits.js";
 import { Cover } from "./coverage.js";
+import { type Approach, approachesTo } from "./detours.js";
 import { foldAllowPattern, overlapOf } from "./overlap.js";
 
 type Excess = string | undefined;
@@ -17,7 +18,8 @@ export function beyondAllowList(entries: readonly Entry[], bound: readonly Entry
 }
 
 /**
- * Undefined only if `bound` allows every request that `rule` allows, with both deny lists counted.
+ * Undefined only if `bound` allows every request that `rule` allows, with both deny lists counted, and their detours.
+ * It leaves out two detours that would refuse nearly every rule: see "What the check leaves out" in the rules' reference.
  * Where wildcards overlap in unusual ways it may refuse wrongly. Repeating the deny entry in `rule` cures that.
  */
 export function beyondRule(rule: Rule, bound: Rule): Promise<Excess> {
@@ -44,28 +46,32 @@ async function uncoveredEntry(
   return undefined;
 }
 
-/** Looks for a request that `rule` allows and one of `denials` matches. */
+/** Looks for a request that `rule` allows and one of `denials` refuses. */
 async function escapedDenial(rule: Rule, denials: readonly Entry[], spend: Spend): Promise<Excess> {
   const ownDenials = new Cover(rule.deny, "deny");
   await ownDenials.buildIndex(denials.length * Math.max(rule.allow.length, 1), spend);
-  const notRepeated: Entry[] = [];
+  const notRepeated: Approach[] = [];
   for (const denial of denials) {
     await spend(rule.deny.length + denial.path.segments.length);
-    if (!ownDenials.covers(denial)) notRepeated.push(denial);
+    if (!ownDenials.covers(denial)) notRepeated.push(...approachesTo(denial));
   }
   if (notRepeated.length === 0) return undefined;
   let work = 0;
   for (const entry of rule.allow) {
     const workBefore = work;
     const folded = foldAllowPattern(entry.path);
-    for (const denial of notRepeated) {
-      const verbs = entry.verbs & denial.verbs;
-      const path = verbs && overlapOf(folded, denial.path);
+    // An entry that matches longer paths matches any last segment after its own.
+    const length = entry.path.segments.length + (entry.path.below ? 1 : 0);
+    for (const approach of notRepeated) {
+      const { denial } = approach;
+      const verbs = entry.verbs & approach.verbs;
+      const path = verbs && overlapOf(folded, approach.from(length));
       work +=
         Math.max(entry.path.segments.length, denial.path.segments.length) * (path ? 1 + rule.deny.length : 1);
       if (work > WORK_LIMITS.denyComparisonSegments)
         return `the rules are too large to compare unless the deny entry '${denial.text}' is repeated`;
-      if (path && !ownDenials.covers({ ...denial, verbs, path })) return describeOverlap(entry, denial);
+      if (path && !ownDenials.covers({ ...denial, verbs, path: approach.to(path) }))
+        return describeOverlap(entry, denial) + describeDetour(approach);
     }
     await spend(notRepeated.length + entry.path.segments.length + work - workBefore);
   }
@@ -74,4 +80,10 @@ async function escapedDenial(rule: Rule, denials: readonly Entry[], spend: Spend
 
 export function describeOverlap(allowed: Entry, denial: Entry): string {
   return `'${allowed.text}' reaches into the deny entry '${denial.text}'`;
+}
+
+function describeDetour({ servers: [server] }: Approach): string {
+  if (!server) return "";
+  const how = server === "git" ? "adds .git to a name" : "runs the last segment of a longer path";
+  return `, since a ${server} server ${how}; repeat that deny entry`;
 }

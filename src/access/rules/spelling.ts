@@ -27,3 +27,6 @@ export function isDotSegment(text: string): boolean {
 export function literalSegment(value: string): string | undefined {
   return value === "" || isDotSegment(value) || UNSPELLABLE.test(value) ? undefined : escaped(value);
 }
+
+/** A git host serves one repository under its name, and under its name with this. */
+export const GIT_SUFFIX = ".git";

@@ -14,7 +14,7 @@ export interface Procedure {
 
 const TOO_MANY = { refusal: "the tRPC batch has too many different members to judge" };
 
-const USUAL_ENDPOINT = "trpc";
+export const USUAL_ENDPOINT = "trpc";
 /** tRPC 10 takes any value for a yes, and Express's query parser also reads `batch[]` and `[batch]` as `batch`. */
 const BATCH_PARAMETER = /^\[?batch(?:$|[[\]])/;
 
