@@ -9,31 +9,28 @@ import { pathOf } from "../access/rules/spelling.js";
 import { withoutPrivateQuery } from "../access/rules/trpc.js";
 import type { Terms } from "../guard/checker.js";
 import { ceilingRefusal, judgeByProtocol, type Protocol, requireTerms } from "../guard/protocols/judge.js";
-import type { Rewrite } from "../guard/protocols/protocol.js";
+import type { HeldBytes, Rewrite } from "../guard/protocols/protocol.js";
 import type { RemoteAnswer } from "../guard/remote/checker.js";
 import { TaperError } from "../support/errors.js";
 import { quote } from "../support/text.js";
-import type { Occupancy } from "./occupancy.js";
-import { forwardedForm, type GatewayRequest, hasForm } from "./request.js";
+import { type ScreenedBody, screenBody } from "./body.js";
+import type { Outgoing } from "./request.js";
 import type { UpstreamRoute } from "./route.js";
 
 /** A request whose token Taper has accepted. */
 export interface AuthenticatedRequest {
-  readonly incoming: GatewayRequest;
-  /** As rules see it: with the route's prefix, and with the whole query. */
-  readonly target: string;
+  readonly outgoing: Outgoing;
   readonly token: string;
   readonly answer: RemoteAnswer;
-  readonly occupancy: Occupancy;
+  readonly held: HeldBytes;
+  readBody(limit: number): Promise<Uint8Array>;
   /** Has Taper judge `request`, which spends a use if it is allowed. */
   check(request: AccessRequest): Promise<RemoteAnswer>;
 }
 
-export interface Admission {
+export interface Admission extends ScreenedBody {
   /** What rules saw. */
   readonly requests: readonly AccessRequest[];
-  /** Set if the body had to be read. The upstream must then get these bytes. */
-  readonly body: Uint8Array | undefined;
   readonly rewrite?: Rewrite | undefined;
 }
 
@@ -70,11 +67,16 @@ function unambiguous(request: AccessRequest): AccessRequest {
   return { method: request.method, path: path ?? request.path };
 }
 
+/** As rules see it: with the route's prefix, and with the whole query. */
+function targetOf({ prefix }: UpstreamRoute, { path, query }: Outgoing): string {
+  return prefix + path + query;
+}
+
 async function admitPlain(
   route: UpstreamRoute,
-  { incoming, target, token, answer, occupancy, check }: AuthenticatedRequest,
+  { outgoing, token, answer, readBody, check }: AuthenticatedRequest,
 ): Promise<Admission> {
-  const request = { method: incoming.method, path: withoutPrivateQuery(target) };
+  const request = { method: outgoing.method, path: withoutPrivateQuery(targetOf(route, outgoing)) };
   const terms = requireTerms(answer, "the gateway");
   const policy = policyOf(route, terms);
   const { allowed, reason } = decide(terms.rule, request, policy);
@@ -84,11 +86,11 @@ async function admitPlain(
     throw new TaperError("denied", reason);
   }
   assertUnderCeiling(route, answer, request);
-  const body = hasForm(incoming) ? await forwardedForm(incoming, token, occupancy) : undefined;
+  const { body, screen } = outgoing.bodyLength === 0 ? {} : await screenBody(outgoing, readBody, token);
   // Taper is asked again to spend a use of a token whose uses are counted, which is never cached.
   // The token is also checked again after a form, since it may have expired while that arrived.
   if (answer.cacheMs === 0 || body) await check(unambiguous(request));
-  return { requests: [request], body };
+  return { requests: [request], body, screen };
 }
 
 async function admitByProtocol(
@@ -96,24 +98,31 @@ async function admitByProtocol(
   protocol: Protocol,
   authenticated: AuthenticatedRequest,
 ): Promise<Admission> {
-  const { incoming, target, token, answer, occupancy, check } = authenticated;
-  let body = hasForm(incoming) ? await forwardedForm(incoming, token, occupancy) : undefined;
+  const { outgoing, token, answer, held, readBody, check } = authenticated;
+  const { method, headers, bodyLength } = outgoing;
+  let screened: ScreenedBody = {};
   const { requests, rewrite } = await judgeByProtocol(
     protocol,
     {
-      method: incoming.method,
-      target,
-      header: (name) => incoming.header(name),
-      held: occupancy.bytes,
+      method,
+      target: targetOf(route, outgoing),
+      header: (name) => headers[name],
+      headerNames: Object.keys(headers),
+      bodyLength,
+      held,
       async body(limit) {
-        body ??= await occupancy.readBody(incoming, limit);
+        const body = await readBody(limit);
+        screened = { body };
         return body;
+      },
+      async screenBody() {
+        if (bodyLength !== 0) screened = await screenBody(outgoing, readBody, token);
       },
     },
     async (request) => (request ? check(request) : answer),
     { rule: route.upstream.ceiling, policy: { pathPrefix: protocol.endpoint } },
   );
-  return { requests, body, rewrite };
+  return { requests, ...screened, rewrite };
 }
 
 export function admit(route: UpstreamRoute, authenticated: AuthenticatedRequest): Promise<Admission> {

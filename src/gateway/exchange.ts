@@ -52,6 +52,8 @@ export class Exchange {
   readonly headers: Record<string, string>;
   /** Undefined if the body has yet to be read. */
   readonly body: Uint8Array | undefined;
+  /** Set if a body that has yet to be read must go through this. If it throws, the exchange has failed. */
+  readonly screen: BodyFilter | undefined;
   readonly #admitted: AdmittedRequest;
   readonly #settings: GatewaySettings;
   #isLogged = false;
@@ -66,6 +68,7 @@ export class Exchange {
       this.headers[secret.header] = secret.value;
     }
     this.body = admitted.body;
+    this.screen = admitted.screen;
     this.#admitted = admitted;
     this.#settings = settings;
   }

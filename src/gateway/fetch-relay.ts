@@ -83,6 +83,27 @@ function filteredBody(
   });
 }
 
+function uploadOf({ body, headers }: Request, { screen }: Exchange, stop: AbortController): Request["body"] {
+  if (!body || !screen) return body;
+  function pass(next: () => Uint8Array, controller: TransformStreamDefaultController<Uint8Array>): void {
+    try {
+      const bytes = next();
+      if (bytes.length > 0) controller.enqueue(bytes);
+    } catch (error) {
+      stop.abort(error);
+      throw error;
+    }
+  }
+  const screening = new TransformStream<Uint8Array, Uint8Array>({
+    transform: (chunk, controller) => pass(() => screen.push(chunk), controller),
+    flush: (controller) => pass(() => screen.end(), controller),
+  });
+  return withLength(
+    body.pipeThrough(screening),
+    headers.get("content-length") ?? undefined,
+  ) as Request["body"];
+}
+
 export async function relayByFetch(exchange: Exchange, request: Request): Promise<Response> {
   const stop = new AbortController();
   exchange.watch((error) => stop.abort(error));
@@ -93,7 +114,7 @@ export async function relayByFetch(exchange: Exchange, request: Request): Promis
     const init = {
       method: request.method,
       headers: exchange.headers,
-      body: (exchange.body as Uint8Array<ArrayBuffer> | undefined) ?? request.body,
+      body: (exchange.body as Uint8Array<ArrayBuffer> | undefined) ?? uploadOf(request, exchange, stop),
       duplex: "half",
       // A redirect would take the secret along, and Cloudflare's cache would not tell one secret's reply from another's.
       redirect: "manual",

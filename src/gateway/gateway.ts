@@ -16,13 +16,7 @@ import { Exchange } from "./exchange.js";
 import { type Allowances, allowancesFor, Occupancy } from "./occupancy.js";
 import { refusalReply } from "./refusal.js";
 import { OUTSIDE_PATH } from "./reply.js";
-import {
-  assertRelayable,
-  forwardedFields,
-  forwardedHeaders,
-  type GatewayRequest,
-  withPlainPunctuation,
-} from "./request.js";
+import { assertRelayable, type GatewayRequest, outgoingOf } from "./request.js";
 import { type GatewaySettings, routeOf, type UpstreamRoute } from "./route.js";
 import { findToken } from "./token.js";
 import type { Upstream } from "./upstreams.js";
@@ -208,18 +202,15 @@ export class Gateway {
       const allowances = this.#allowancesOf(route.upstream.name);
       occupancy = new Occupancy(allowances, answer.principal.subject, (error) => watch?.cut(error));
 
-      if (withPlainPunctuation(path).includes(token))
-        throw invalid("the token is in the path, and must not reach the upstream");
-      const headers = forwardedHeaders(incoming, token, route.keyHeaders);
-      const fields = givenQuery && forwardedFields(givenQuery, token);
-      const query = fields && `?${fields}`;
-      const { requests, body, rewrite } = await watch.during(
+      const outgoing = outgoingOf(incoming, { path, query: givenQuery }, token, route.keyHeaders);
+      const { query, headers } = outgoing;
+      const { requests, body, screen, rewrite } = await watch.during(
         admit(route, {
-          incoming,
-          target: route.prefix + path + query,
+          outgoing,
           token,
           answer,
-          occupancy,
+          held: occupancy.bytes,
+          readBody: occupancy.readerOf(incoming),
           check,
         }),
       );
@@ -234,7 +225,20 @@ export class Gateway {
         mayLeave: !followsRedirects,
       };
       return new Exchange(
-        { requests, body, rewrite, route, headers, urls, answer, startedAtMs, watch, occupancy, refuse },
+        {
+          requests,
+          body,
+          screen,
+          rewrite,
+          route,
+          headers,
+          urls,
+          answer,
+          startedAtMs,
+          watch,
+          occupancy,
+          refuse,
+        },
         this.#settings,
       );
     } catch (thrown) {

@@ -47,8 +47,12 @@ export class Occupancy {
     this.#place?.take(1);
   }
 
-  /** Reads a body whole. Its bytes count as they come, and until `end`. */
-  readBody(incoming: GatewayRequest, limit: number): Promise<Uint8Array> {
+  /** Gives a function that reads the body whole. Its bytes count as they come, and until `end`. */
+  readerOf(incoming: GatewayRequest): (limit: number) => Promise<Uint8Array> {
+    return (limit) => this.#read(incoming, limit);
+  }
+
+  #read(incoming: GatewayRequest, limit: number): Promise<Uint8Array> {
     if (Number(incoming.header("content-length")) > limit) return Promise.reject(tooLarge(limit));
     const body = new ByteCollector();
     return new Promise((resolve, reject) => {

@@ -1,11 +1,11 @@
 // What of a caller's request goes on to the upstream: nothing that holds its credentials, and nothing that could make
 // the upstream run another request than the one that was judged.
 
-import { type RequestHead, tooLarge } from "../contract/incoming.js";
-import { utf8 } from "../support/bytes.js";
-import { MEBIBYTE } from "../support/cache.js";
+import type { RequestHead } from "../contract/incoming.js";
+import { foldedName, hopHeaders, METHOD_OVERRIDE, overrides } from "../guard/protocols/headers.js";
 import { invalid, TaperError } from "../support/errors.js";
-import type { Occupancy } from "./occupancy.js";
+import { holdsToken } from "./escapes.js";
+import { forwardedQuery } from "./fields.js";
 
 /** By names in lower case. */
 export type HeaderMap = Readonly<Record<string, string | string[] | undefined>>;
@@ -23,40 +23,37 @@ export interface GatewayRequest extends RequestHead {
   keepAlive(work: Promise<unknown>): void;
 }
 
+/** What the upstream will get, but for its secret. This is what is judged. */
+export interface Outgoing {
+  readonly method: string;
+  /** Below the upstream's `url`. */
+  readonly path: string;
+  /** Empty, or with its `?`. */
+  readonly query: string;
+  readonly headers: Record<string, string>;
+  /** Undefined if it is known only once the body has been read. */
+  readonly bodyLength: number | undefined;
+}
+
 export const HOP_BY_HOP = "connection|keep-alive|te|trailer|transfer-encoding|upgrade|proxy-.*";
 
-// Many servers read _ in a header's name as -, so these patterns match both.
-const anyOf = (names: string): RegExp => new RegExp(`^(?:${names.replaceAll("-", "[-_]")})$`);
+// These are tested on folded names.
+const anyOf = (names: string): RegExp => new RegExp(`^(?:${names})$`);
 const SET_BY_GATEWAY = anyOf(`${HOP_BY_HOP}|host|expect|accept-encoding|content-length`);
 const ABOUT_THE_CALLER = anyOf(
   "cookie2?|referer|forwarded|x-forwarded-.*|x-real-ip|true-client-ip|cf-(?:connecting-.*|ipcountry|ray|visitor|access-.*)|x-api-token|x-taper-.*",
 );
-const OVERRIDING_HEADER = anyOf("x-(?:http-)?method(?:-override)?|x-(?:original|rewrite)-(?:method|url|uri)");
-/** PHP reads a dot in a field's name as _. */
-const OVERRIDING_FIELD = /^\s*(?:[_.]method|\$httpMethod|x-http-method-override)(?:$|[[\0])/i;
-
-const FORM = /application\/x-www-form-urlencoded/i;
-const LARGEST_FORM = MEBIBYTE;
-const UTF8 = new TextDecoder();
-
-function overrides(what: string): TaperError {
-  return new TaperError(
-    "denied",
-    `the gateway refuses ${what}, which overrides the request's method or path`,
-  );
-}
+const OVERRIDING_HEADER = anyOf(`${METHOD_OVERRIDE}|x-(?:original|rewrite)-(?:method|url|uri)`);
+/** The gateway goes by these, so no other spelling of one may tell the upstream otherwise. */
+const ABOUT_THE_BODY = anyOf("content-type|content-encoding");
 
 export function isForwardable(name: string): boolean {
-  return !SET_BY_GATEWAY.test(name);
+  return !SET_BY_GATEWAY.test(foldedName(name));
 }
 
 /** The headers that a Connection header says are for one hop only. */
 export function namedByConnection({ connection }: HeaderMap): readonly string[] {
-  if (connection === undefined || connection === "keep-alive") return [];
-  return String(connection)
-    .toLowerCase()
-    .split(",")
-    .map((name) => name.trim());
+  return hopHeaders(connection?.toString());
 }
 
 /** Any coding but chunked, such as gzip, would hide the body from the gateway. */
@@ -75,63 +72,42 @@ export function assertRelayable({ method, target, headers, hasBody }: GatewayReq
     throw invalid("the only Transfer-Encoding that the gateway takes is chunked");
 }
 
-export function forwardedHeaders(
+function forwardedHeaders(
   { headers, hasBody }: GatewayRequest,
   token: string,
   keyHeaders: readonly string[],
 ): Record<string, string> {
   const forOneHop = namedByConnection(headers);
+  const keyNames = keyHeaders.map(foldedName);
   // A compressed reply could hide the secret.
   const forwarded: Record<string, string> = { "accept-encoding": "identity" };
-  for (const name in headers) {
-    if (keyHeaders.includes(name) || SET_BY_GATEWAY.test(name) || ABOUT_THE_CALLER.test(name)) continue;
-    if (OVERRIDING_HEADER.test(name)) throw overrides(`the header ${name}`);
-    const value = String(headers[name]);
-    const passesForKey = name.includes("_") && keyHeaders.includes(name.replaceAll("_", "-"));
-    if (!passesForKey && !forOneHop.includes(name) && !value.includes(token)) forwarded[name] = value;
+  for (const written in headers) {
+    const name = foldedName(written);
+    if (keyNames.includes(name) || SET_BY_GATEWAY.test(name) || ABOUT_THE_CALLER.test(name)) continue;
+    if (OVERRIDING_HEADER.test(name)) throw overrides(`the header ${written}`);
+    if (name !== written && ABOUT_THE_BODY.test(name)) continue;
+    const value = String(headers[written]);
+    if (!forOneHop.includes(written) && !holdsToken(value, token)) forwarded[written] = value;
   }
   // Rack reads a body with no type as a form, in which it looks for _method.
   if (hasBody) forwarded["content-type"] ||= "application/octet-stream";
   return forwarded;
 }
 
-/** Decodes the escapes of `.`, `-` and `_`. A token has no other punctuation, and some clients escape even these. */
-export function withPlainPunctuation(text: string): string {
-  if (!text.includes("%")) return text;
-  return text.replace(/%2e/gi, ".").replace(/%2d/gi, "-").replace(/%5f/gi, "_");
-}
-
-/** A query or a form, less each field whose value is the token. The others keep their spelling. */
-export function forwardedFields(fields: string, token: string): string {
-  for (const name of new URLSearchParams(fields.replaceAll(";", "&")).keys())
-    if (OVERRIDING_FIELD.test(name)) throw overrides(`the field ${name.replace(/[[\0].*/s, "").trim()}`);
-  if (!withPlainPunctuation(fields).includes(token)) return fields;
-  const kept = fields
-    .split("&")
-    .filter((field) => withPlainPunctuation(field.slice(field.indexOf("=") + 1)) !== token)
-    .join("&");
-  if (withPlainPunctuation(kept).includes(token))
-    throw invalid("the token is inside a field, and must not reach the upstream");
-  return kept;
-}
-
-export function hasForm({ hasBody, headers }: GatewayRequest): boolean {
-  return hasBody && FORM.test(String(headers["content-type"]));
-}
-
-/** A form is read whole, since clients repeat their key in it, as Slack's does, and servers look in it for `_method`. */
-export async function forwardedForm(
+/** `path` and `query` are the caller's, below the upstream's prefix. */
+export function outgoingOf(
   incoming: GatewayRequest,
+  { path, query }: { readonly path: string; readonly query: string },
   token: string,
-  occupancy: Occupancy,
-): Promise<Uint8Array> {
-  if (incoming.header("content-encoding")) throw invalid("a form must not be compressed");
-  const bytes = await occupancy.readBody(incoming, LARGEST_FORM).catch((error: unknown) => {
-    if (!(error instanceof TaperError) || error.code !== "too_large") throw error;
-    const advice = "if it is not a form, give it another Content-Type";
-    throw new TaperError("too_large", `${tooLarge(LARGEST_FORM).message} for a form; ${advice}`);
-  });
-  const form = UTF8.decode(bytes);
-  const kept = forwardedFields(form, token);
-  return kept === form ? bytes : utf8(kept);
+  keyHeaders: readonly string[],
+): Outgoing {
+  if (holdsToken(path, token)) throw invalid("the token is in the path, and must not reach the upstream");
+  const fields = query && forwardedQuery(query, token);
+  return {
+    method: incoming.method,
+    path,
+    query: fields && `?${fields}`,
+    headers: forwardedHeaders(incoming, token, keyHeaders),
+    bodyLength: incoming.hasBody ? Number(incoming.header("content-length")) || undefined : 0,
+  };
 }

@@ -4,9 +4,10 @@ import { type CredentialHeaders, KEY_PREFIX, TOKEN_SHAPE } from "../contract/cre
 import type { RequestHead } from "../contract/incoming.js";
 import { fromBase64, fromLatin1 } from "../support/bytes.js";
 import { TaperError } from "../support/errors.js";
+import { unescaped } from "./escapes.js";
 
 export const KEY_HEADERS = ["authorization", "x-api-key", "api-key", "x-goog-api-key", "private-token"];
-const KEY_PARAMETERS = ["key", "api_key", "access_token"];
+const KEY_PARAMETER = /(?:^|&)(key|api_key|access_token)=([^&]*)/g;
 
 export interface FoundToken {
   readonly token: string;
@@ -48,8 +49,8 @@ export function findToken(head: RequestHead, query: string, keyHeaders: readonly
     if (value !== undefined) for (const key of keysIn(value)) consider(key, name);
   }
   if (token === undefined) {
-    for (const [name, value] of new URLSearchParams(query))
-      if (KEY_PARAMETERS.includes(name) && TOKEN_SHAPE.test(value)) consider(value, name);
+    for (const [, name = "", value = ""] of unescaped(query).matchAll(KEY_PARAMETER))
+      if (TOKEN_SHAPE.test(value)) consider(value, name);
   }
   if (token !== undefined)
     return { token, credentials: { authorization: `Bearer ${token}`, apiKey }, followsRedirects };

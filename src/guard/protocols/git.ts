@@ -46,6 +46,7 @@ export function translateGit(request: ProtocolRequest): Translation {
   const name = repository.at(-1);
   return {
     requests: [request.below(method, ...repository)],
+    streamsBody: request.method === "POST",
     // So that a deny entry that is written with .git does not miss.
     aliases: name === undefined ? [] : [request.below(method, ...repository.slice(0, -1), `${name}.git`)],
   };

@@ -2,12 +2,14 @@
 
 import { type AccessRequest, decide } from "../../access/rules/decide.js";
 import { parsePath } from "../../access/rules/path.js";
+import { mayReach } from "../../access/rules/reach.js";
 import { parseRule } from "../../access/rules/rule.js";
 import { literalSegment, pathOf } from "../../access/rules/spelling.js";
-import { TaperError } from "../../support/errors.js";
+import { invalid, TaperError } from "../../support/errors.js";
 import { quote } from "../../support/text.js";
 import type { Allowed, Terms } from "../checker.js";
 import { translateGit } from "./git.js";
+import { unambiguousHeaders } from "./headers.js";
 import { mcpTranslator } from "./mcp/translate.js";
 import type { HeldBytes, ProtocolRequest, Rewrite, Translate, Translation } from "./protocol.js";
 import { translateTrpc } from "./trpc.js";
@@ -31,12 +33,18 @@ export function createProtocol(
   return { endpoint, translate: name === "git" ? translateGit : translateTrpc };
 }
 
-/** A request as it arrived, before any protocol has read it. */
+/** A request as the service will get it, before any protocol has read it. */
 export interface HttpRequest extends Pick<ProtocolRequest, "method" | "header" | "body"> {
   /** The path as rules see it, which starts with the endpoint, and the whole query. */
   readonly target: string;
   readonly sla?: string | undefined;
+  /** In lower case. */
+  readonly headerNames: Iterable<string>;
+  /** Undefined if it is known only once the body has been read. */
+  readonly bodyLength: number | undefined;
   readonly held?: HeldBytes;
+  /** Called for a body that streams, once the rule has allowed the request. It may still refuse it. */
+  screenBody?(): Promise<void>;
 }
 
 export interface Judged {
@@ -48,6 +56,8 @@ export interface Judged {
 
 /** A guard leaves it to its service to bound the requests under way. */
 const UNCOUNTED: HeldBytes = { take() {}, release() {} };
+/** A body of this size costs little to read, and its refusal can then name the message. */
+const SMALL_BODY = 16_384;
 const ANYTHING = parseRule({ allow: ["all:*"], deny: [] }).allow;
 
 function segmentFor(name: string): string {
@@ -61,7 +71,7 @@ function segmentFor(name: string): string {
 
 export async function translateRequest(
   { endpoint, translate }: Protocol,
-  { method, target, sla, header, body, held = UNCOUNTED }: HttpRequest,
+  { method, target, sla, header, headerNames, body, held = UNCOUNTED }: HttpRequest,
 ): Promise<Translation> {
   const path = parsePath(target);
   if ("refusal" in path) throw new TaperError("denied", path.refusal);
@@ -77,7 +87,7 @@ export async function translateRequest(
     method,
     segments: path.segments.slice(endpoint.length),
     query: target.includes("?") ? target.slice(target.indexOf("?") + 1) : "",
-    header,
+    header: unambiguousHeaders(headerNames, header),
     body,
     held,
     below: (method, ...names) => ({ method, path: [start, ...names.map(segmentFor)].join("/") || "/", sla }),
@@ -107,6 +117,17 @@ export function firstRefused(
   return undefined;
 }
 
+/** A server may act on a body whatever the method, so one that was not judged must not reach it. */
+async function assertNoBody({ method, bodyLength, body }: HttpRequest): Promise<void> {
+  if (bodyLength === 0) return;
+  const unread = invalid(`this ${method} must have no body`);
+  // The Fetch API hides the body of a GET, which its server may still have.
+  if (bodyLength !== undefined || method === "GET" || method === "HEAD") throw unread;
+  await body(0).catch((error: unknown) => {
+    throw error instanceof TaperError && error.code === "too_large" ? unread : error;
+  });
+}
+
 /**
  * Throws unless the caller may make every request that `incoming` stands for. It spends one use, and none on a refusal.
  * `check` is a `Checker` for this client. A `ceiling` must allow the requests too.
@@ -120,17 +141,36 @@ export async function judgeByProtocol(
   // Authentication comes first, so that no body is held or parsed for a caller without credentials.
   const caller = await check(undefined);
   const terms = requireTerms(caller, "this service");
-  const translation = await translateRequest(protocol, incoming);
-  const overCeiling = ceiling && firstRefused(translation, ceiling);
-  if (overCeiling) throw ceilingRefusal(overCeiling.reason);
-  const refused = firstRefused(translation, terms);
+  const bounds = ceiling ? [terms, ceiling] : [terms];
+
+  async function assertAllowed(translation: Translation): Promise<void> {
+    const overCeiling = ceiling && firstRefused(translation, ceiling);
+    if (overCeiling) throw ceilingRefusal(overCeiling.reason);
+    const refused = firstRefused(translation, terms);
+    if (!refused) return;
+    // This puts the refusal in Taper's audit log.
+    await check(refused.request);
+    throw new TaperError("denied", refused.reason);
+  }
+
+  let isRead = false;
+  async function body(limit: number, announced?: AccessRequest): Promise<Uint8Array> {
+    const { bodyLength = Number.POSITIVE_INFINITY, sla } = incoming;
+    if (announced && bodyLength > SMALL_BODY) await assertAllowed({ requests: [announced] });
+    const path = pathOf(protocol.endpoint);
+    if (!bounds.every(({ rule, policy }) => mayReach(rule, path, policy)))
+      await assertAllowed({ requests: [announced ?? { method: "GET", path, sla }] });
+    isRead = true;
+    return incoming.body(limit);
+  }
+
+  const translation = await translateRequest(protocol, { ...incoming, body });
+  await assertAllowed(translation);
+  if (!isRead) await (translation.streamsBody ? incoming.screenBody?.() : assertNoBody(incoming));
   const rewrite = translation.rewriteFor?.({
     subject: caller.principal.subject,
-    allows: (request) =>
-      [terms, ceiling].every((bound) => !bound || decide(bound.rule, request, bound.policy).allowed),
+    allows: (request) => bounds.every(({ rule, policy }) => decide(rule, request, policy).allowed),
   });
-  // A refused request is checked too, which puts it in Taper's audit log.
-  const allowed = await check(refused?.request ?? translation.requests[0]);
-  if (refused) throw new TaperError("denied", refused.reason);
+  const allowed = await check(translation.requests[0]);
   return { allowed, requests: translation.requests, rewrite };
 }

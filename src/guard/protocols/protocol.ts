@@ -16,10 +16,13 @@ export interface ProtocolRequest {
   readonly segments: readonly string[];
   /** As sent, without the `?`. */
   readonly query: string;
-  /** `name` is in lower case. */
+  /** `name` is in lower case. It throws if the server might see another value, or none. */
   header(name: string): string | undefined;
-  /** Rejects beyond `limit` bytes. The service must then get these very bytes. */
-  body(limit: number): Promise<Uint8Array>;
+  /**
+   * Rejects beyond `limit` bytes. The service must then get these very bytes.
+   * `announced` is what the headers say that it asks for. If the rule refuses that, a large body is not read.
+   */
+  body(limit: number, announced?: AccessRequest): Promise<Uint8Array>;
   readonly held: HeldBytes;
   /** The request that rules see for `method` on these segments below the endpoint. Throws for one that no path can hold. */
   below(method: string, ...segments: string[]): AccessRequest;
@@ -58,6 +61,8 @@ export interface Translation {
   readonly requests: readonly [AccessRequest, ...AccessRequest[]];
   /** Other spellings of the same requests. They need no allow entry, but a deny entry refuses them. */
   readonly aliases?: readonly AccessRequest[];
+  /** Whether the body may go on unread, since it cannot change what is asked for. Any other unread body is refused. */
+  readonly streamsBody?: boolean;
   /** It throws if the request is not this caller's to make. */
   rewriteFor?(caller: ProtocolCaller): Rewrite;
 }

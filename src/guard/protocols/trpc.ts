@@ -14,5 +14,8 @@ export function translateTrpc({ method, segments, below }: ProtocolRequest): Tra
   const [first = "", ...others] = new Set(names.split(","));
   if (others.length >= MOST_PROCEDURES)
     throw new TaperError("denied", `the tRPC batch has more than ${MOST_PROCEDURES} different members`);
-  return { requests: [below(method, first), ...others.map((name) => below(method, name))] };
+  return {
+    requests: [below(method, first), ...others.map((name) => below(method, name))],
+    streamsBody: method === "POST",
+  };
 }

@@ -10,6 +10,8 @@ export interface NodeRequest {
   readonly complete: boolean;
   readonly destroyed: boolean;
   readonly readableDidRead: boolean;
+  /** Only over HTTP/2, where a body needs no header. */
+  readonly stream?: { readonly endAfterHeaders: boolean };
   rawBody?: Uint8Array;
   read(size: number): Uint8Array | null;
   unshift(chunk: Uint8Array): void;

@@ -6,12 +6,23 @@ import { changedResponse } from "../adapters/fetch-response.js";
 import type { Rewriter } from "../gate.js";
 import type { HttpRequest } from "../protocols/judge.js";
 import type { Rewrite } from "../protocols/protocol.js";
-import type { Visit } from "../visit.js";
+import type { BodySource, Visit } from "../visit.js";
 import { bodyOf, type NodeRequest, replaceHeaders } from "./node-request.js";
 import { rewriteResponse } from "./node-response.js";
 
 interface RewritableRequest extends HttpRequest {
   rewriter(rewrite: Rewrite): Rewriter;
+}
+
+function bodyLengthOf(visit: Visit, source: BodySource): number | undefined {
+  if (visit.header("transfer-encoding") !== undefined) return undefined;
+  const stated = Number(visit.header("content-length") ?? 0);
+  if (stated > 0) return stated;
+  const hasNone =
+    "node" in source
+      ? (source.node as NodeRequest).stream?.endAfterHeaders !== false
+      : visit.method === "GET" || visit.method === "HEAD";
+  return hasNone ? 0 : undefined;
 }
 
 export function rewritableRequestOf(
@@ -27,6 +38,9 @@ export function rewritableRequestOf(
     target,
     sla,
     header: (name) => visit.header(name),
+    headerNames:
+      "node" in source ? Object.keys((source.node as NodeRequest).headers) : source.fetch.headers.keys(),
+    bodyLength: bodyLengthOf(visit, source),
     async body(limit) {
       if ("node" in source) return bodyOf(source.node as NodeRequest, source.parsedBody, limit);
       const kept = source.fetch.bodyUsed ? await source.hono?.blob() : undefined;

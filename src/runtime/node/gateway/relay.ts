@@ -1,7 +1,7 @@
 // Relays an exchange between node:http and undici's dispatcher, each side at the pace of the other.
 
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { PassThrough, type Transform } from "node:stream";
+import type { Transform } from "node:stream";
 import { createBrotliDecompress, createGunzip } from "node:zlib";
 import type { Dispatcher } from "undici";
 import type { Reply } from "../../../contract/reply.js";
@@ -9,6 +9,7 @@ import type { Exchange, ReplyHead } from "../../../gateway/exchange.js";
 import type { HeaderMap } from "../../../gateway/request.js";
 import { TaperError } from "../../../support/errors.js";
 import { endOfTick } from "../../../support/scheduler.js";
+import { uploadThrough } from "./upload.js";
 
 /** For how long the rest of an unwanted body is read and dropped, so that its sender can see the reply. */
 const LINGER_MS = 5000;
@@ -36,7 +37,7 @@ export class Relay implements Dispatcher.DispatchHandler {
   readonly #exchange: Exchange;
   readonly #response: ServerResponse;
   #controller: Dispatcher.DispatchController | undefined;
-  #upload: PassThrough | undefined;
+  #upload: Transform | undefined;
   #head: ReplyHead | undefined;
   #decoder: Transform | undefined;
   #hasWritten = false;
@@ -58,7 +59,9 @@ export class Relay implements Dispatcher.DispatchHandler {
     this.#exchange.watch((error) => this.#fail(error));
     if (!body && hasBody(request)) {
       // On an error undici destroys its body. Were that the request itself, the caller could not be sent a 502.
-      this.#upload = request.pipe(new PassThrough().on("error", ignore));
+      this.#upload = request.pipe(
+        uploadThrough(this.#exchange.screen, (error) => this.#fail(error)).on("error", ignore),
+      );
       const length = request.headers["content-length"];
       if (length !== undefined) headers["content-length"] = length;
     }
