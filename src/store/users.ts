@@ -9,6 +9,7 @@ import { named, namedAny, RecordTable } from "./records.js";
 import { formatFor } from "./restrictions.js";
 import { changeIfCurrent, type ExpectedVersion } from "./role-versions.js";
 import { RoleTable } from "./roles.js";
+import { isPastCutoff } from "./sign-in-cutoffs.js";
 import type { Tables, UserRow } from "./tables.js";
 import {
   encodePerson,
@@ -98,17 +99,23 @@ export class UserTable extends RecordTable<"users", UserRecord> implements UserD
     return records.map((record) => withRoles(record, roles));
   }
 
-  /** False when the name, or another spelling of the name or its organisation, is taken, the person has a user, or `expected` is stale. */
+  /**
+   * False when the name, or another spelling of the name or its organisation, is taken, or `expected` is stale.
+   * For a person it is also false if they have a user, or their sign-in falls under their cutoff.
+   */
   async create(user: UserRecord, expected?: ExpectedVersion): Promise<boolean> {
     const row = toRow(user);
     const start = user.organization.toLowerCase();
     // '0' follows '/', so this range is the organisation in every spelling.
     const spelling = sql`select organization from users where folded > ${`${start}/`} and folded < ${`${start}0`} limit 1`;
+    const admitted = user.person
+      ? isPastCutoff(user.organization, user.person, user.rolesAsOf ?? 0)
+      : sql`true`;
     const insert = this.db.build
       .insertInto("users")
       .columns(Object.keys(row) as (keyof UserRow)[])
       .expression(
-        sql`select ${sql.join(Object.values(row))} where coalesce((${spelling}), ${user.organization}) = ${user.organization}`,
+        sql`select ${sql.join(Object.values(row))} where coalesce((${spelling}), ${user.organization}) = ${user.organization} and ${admitted}`,
       )
       .onConflict((conflict) => conflict.doNothing());
     return this.#write(user, expected, [...formatFor(this.db, row), insert.returning("name")]);

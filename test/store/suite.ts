@@ -8,6 +8,7 @@ import { actingStore } from "../../src/store/acting.js";
 import { BATCH } from "../../src/store/drain.js";
 import { NEWEST_FORMAT } from "../../src/store/formats.js";
 import { endAllTokens } from "../../src/store/renewal.js";
+import { findCutoff, raiseCutoff } from "../../src/store/sign-in-cutoffs.js";
 import { openStore } from "../../src/store/store.js";
 import { CLOCK_MARGIN, sweepOnce, sweepWithin } from "../../src/store/sweep.js";
 import { usageOf } from "../../src/store/usage.js";
@@ -302,6 +303,21 @@ export function storeSuite(name, newDatabase) {
       expect(await users.find(ada)).toEqual(user({ groups: [], ...next(1), generation: 0 }));
       expect(await users.resetPassword(ada, next(2), user())).toBe(false);
       expect((await users.find(ada)).passwordHash).toBe("reset1");
+    });
+
+    test("a person's cutoff has one row, never moves back, and keeps an older sign-in from making their user", async () => {
+      const store = await fresh();
+      const person = { issuer: "https://corp.example", sub: "ada" };
+      for (const cutoff of [100, 200, 150]) await raiseCutoff(store.db, "acme", person, cutoff);
+      expect(await revoked(store)).toHaveLength(1);
+      const found = [
+        ["acme", 200],
+        ["acme", 201],
+        ["corp", 200],
+      ].map(([organization, issuedAt]) => findCutoff(store.db, organization, person, issuedAt));
+      expect(await Promise.all(found)).toEqual([200, undefined, undefined]);
+      expect(await store.users.create(user({ person, rolesAsOf: 200 }))).toBe(false);
+      expect(await store.users.create(user({ person, rolesAsOf: 201 }))).toBe(true);
     });
 
     test("a write that lost a race leaves the next one checked", async () => {

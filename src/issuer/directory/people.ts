@@ -22,6 +22,7 @@ import { storeForRecords } from "../authorization/quotas.js";
 import { type Issuer, requireStore } from "../issuer.js";
 import { assertWithinOwnAddresses, givingOutsideRefusal, mayGiveTo } from "./addresses.js";
 import { assertWithinOwnRights } from "./giving.js";
+import { assertPastCutoff, cutOffIdTokens } from "./lost-roles.js";
 
 /** How often a sign-in reads the user again, after its own write or one that got in first. */
 const ATTEMPTS = 8;
@@ -82,10 +83,11 @@ async function storedMembership(
 /** Undefined if a role changed meanwhile, or another sign-in of the same person got in first. */
 async function createPerson(
   issuer: Issuer,
-  { people, person, claims, issuedAt }: SignIn,
+  signIn: SignIn,
   roles: readonly string[],
   expected: ExpectedVersion,
 ): Promise<UserRecord | undefined> {
+  const { people, person, claims, issuedAt } = signIn;
   const { organization } = people;
   const store = storeForRecords(issuer, organization);
   await requireFormat3(store.db, SIGNING_IN);
@@ -102,6 +104,7 @@ async function createPerson(
     resourceVersion: newId(),
   };
   if (await store.users.create(user, expected)) return user;
+  await assertPastCutoff(issuer, signIn);
   const { rules } = await store.roles.version(organization);
   if (rules !== expected.rules || (await store.users.findPerson(organization, person))) return undefined;
   throw new TaperError(
@@ -114,17 +117,21 @@ async function createPerson(
 async function changeRoles(
   issuer: Issuer,
   current: User,
-  { issuedAt }: SignIn,
+  signIn: SignIn,
   roles: readonly string[],
   expected: ExpectedVersion,
 ): Promise<UserRecord | undefined> {
+  const { issuedAt } = signIn;
   if (issuedAt < (current.rolesAsOf ?? 0))
     throw badIdentity(
       "the identity token is older than the last change of this person's roles; sign in again",
     );
-  // Only gaining a role counts against the allowance, so that an exhausted one never keeps a person from losing a role.
-  if (roles.some((role) => !current.roles?.includes(role)))
+  if (roles.some((role) => !current.roles?.includes(role))) {
+    await assertPastCutoff(issuer, signIn);
+    // Only gaining a role counts against the allowance, so that an exhausted one never keeps a person from losing a role.
     issuer.limits.sweeping.take(await userGrant(current));
+  }
+  await cutOffIdTokens(issuer, current, roles);
   const user: UserRecord = {
     ...current,
     roles: roles.length > 0 ? roles : undefined,

@@ -15,6 +15,7 @@ import { storeForChange, storeForRecords } from "../authorization/quotas.js";
 import { type Issuer, requireStore } from "../issuer.js";
 import { addressesAfter, givingOutsideRefusal, mayGiveTo } from "./addresses.js";
 import { assertMayChange } from "./giving.js";
+import { cutOffIdTokens } from "./lost-roles.js";
 import { assertMayDeletePerson, assertSamePerson, refusePasswordFor } from "./people.js";
 import { commit, notFound, type RecordSource, withRetries } from "./records.js";
 import { CHANGING_USERS, checkChange, gainsAnything, rightsAfter, type UserChange } from "./user-change.js";
@@ -157,10 +158,12 @@ export async function updateUser(
     // The first attempt waited for the hash, so it must find the record that was judged. A later one follows its own
     // check at once, and a change in that moment is as if it had come just after the reset.
     const onlyResets = password !== undefined && keepsRights && (keepsAddresses || allowedIps !== undefined);
-    const write = (): Promise<boolean> =>
-      onlyResets && !isFirst
+    const write = async (): Promise<boolean> => {
+      await cutOffIdTokens(issuer, current, user.roles ?? []);
+      return onlyResets && !isFirst
         ? users.resetPassword(name, keepsAddresses ? next : { ...next, allowedIps }, current)
         : users.replace(user, current.resourceVersion, rights.expected, password === undefined);
+    };
     const update = {
       what: "user_updated",
       target: subjectOf(name),
@@ -219,10 +222,14 @@ async function userToDelete(issuer: Issuer, caller: Caller, name: QualifiedName)
 
 export async function deleteUser(issuer: Issuer, caller: Caller, name: QualifiedName): Promise<void> {
   const { users } = requireStore(issuer, CHANGING_USERS);
-  const { resourceVersion } = await userToDelete(issuer, caller, name);
+  const remove = async (user: User, resourceVersion?: string): Promise<boolean> => {
+    await cutOffIdTokens(issuer, user);
+    return users.remove(name, resourceVersion);
+  };
+  const first = await userToDelete(issuer, caller, name);
   const deletion = { what: "user_deleted", target: subjectOf(name), revokes: true } as const;
-  if (await commit(issuer, caller, deletion, () => users.remove(name, resourceVersion))) return;
+  if (await commit(issuer, caller, deletion, () => remove(first, first.resourceVersion))) return;
   // Another change got in first, so the user is judged again. No further change can hold the deletion off.
-  await userToDelete(issuer, caller, name);
-  if (!(await commit(issuer, caller, deletion, () => users.remove(name)))) throw notFound(USERS, name);
+  const second = await userToDelete(issuer, caller, name);
+  if (!(await commit(issuer, caller, deletion, () => remove(second)))) throw notFound(USERS, name);
 }

@@ -103,6 +103,38 @@ describe.each(RUNTIMES)("signing in on %s", (runtime) => {
     expect((await userOf("bo")).roles).toEqual(["dev"]);
   });
 
+  const losses = {
+    "a manager's change": (sub) =>
+      ok(taper.send("PATCH", pathOf(sub), admin, [{ op: "replace", path: "/roles", value: ["dev"] }])),
+    "a manager's deletion": (sub) => ok(taper.delete(pathOf(sub), admin), 204),
+    "her own deletion": (sub, own) => ok(taper.delete(pathOf(sub), own), 204),
+    "a later sign-in": (sub) => ok(signIn(sub, { iat: taper.now() / 1000 })),
+    "a later sign-in that is refused": (sub) => refused(signIn(sub, { groups: [] }), 403),
+  };
+
+  test.each(Object.keys(losses).flatMap((loss) => [-100, 0, 60].map((ahead) => [loss, ahead])))(
+    "after %s, an ID token from a clock that is %i s ahead never brings the role back, and a later one does",
+    async (loss, ahead) => {
+      const sub = `lost-${Object.keys(losses).indexOf(loss)}-${ahead}`;
+      const asBoss = () => identity(taper, sub, { groups: "/bosses", iat: taper.now() / 1000 + ahead });
+      const send = (identityToken) => taper.post("/signin/corp", {}, { identityToken, manage: true });
+      const kept = await asBoss();
+      await losses[loss](sub, bearer((await ok(send(kept))).token));
+      for (const seconds of [0, 20, 41, 100]) {
+        await taper.advance(seconds);
+        await refused(send(kept), 401, "older than");
+      }
+      expect((await ok(send(await asBoss()))).accessRule.allow).toEqual(["all:acme"]);
+    },
+  );
+
+  test("a loss holds up neither the roles that stay, nor another loss, nor anyone else", async () => {
+    await ok(signIn("una", { groups: ["ops", "/bosses"] }));
+    for (const groups of ["ops", "ops", "eng"]) await ok(signIn("una", { groups }));
+    await refused(signIn("una", { groups: "ops" }), 401, `sign in again after ${taper.in(60)}`);
+    await ok(signIn("vic", { groups: "ops" }));
+  });
+
   test.each([
     [{ groups: ["sales"] }, "no group in the claim 'groups' has a role"],
     [{ groups: undefined }, "has no claim 'groups'"],
@@ -110,6 +142,7 @@ describe.each(RUNTIMES)("signing in on %s", (runtime) => {
     [{ groups: ["eng", "new"] }, "no role acme/absent"],
     [{ groups: [], email: "renamed@acme.example" }, "no group"],
   ])("with %j it is refused, ends what the person held, and makes no user", async (claims, cause) => {
+    await taper.advance(61);
     const held = await tokenOf("cy");
     await refused(signIn("cy", claims), 403, cause);
     expect(await taper.status(held)).toBe(401);
@@ -198,6 +231,7 @@ describe.each(RUNTIMES)("signing in on %s", (runtime) => {
     await ok(edit({ accessRule: { deny: "read:acme/orders/9" }, manage: false, roles: ["boss"] }));
     await refused(edit({ person: { issuer: "https://corp.example", sub: "other" } }), 400, "person");
     await ok(taper.send("PATCH", pathOf("jo"), admin, [{ op: "add", path: "/groups/-", value: "g" }]));
+    await taper.advance(61);
     const { token, accessRule } = await ok(signIn("jo"));
     expect(accessRule).toEqual({ allow: ["read:acme/orders"], deny: ["read:acme/orders/9"] });
     await refused(signIn("jo", {}, { manage: true }), 403, "manage");
@@ -211,6 +245,7 @@ describe.each(RUNTIMES)("signing in on %s", (runtime) => {
     const last = await tokenOf("jo");
     expect(await taper.status(last)).toBe(200);
     await ok(taper.delete(pathOf("jo"), admin), 204);
+    await taper.advance(61);
     await ok(signIn("jo"));
     expect(await taper.status(last)).toBe(401);
   });
@@ -297,13 +332,12 @@ describe.each(RUNTIMES)("signing in on %s", (runtime) => {
   });
 });
 
-test("two identity tokens cannot make a person's roles change without end, and a removal still works", async () => {
-  const taper = await ownTaper("Node", { identityProviders, revocationsPerUser: 2 });
+test("gaining roles spends the allowance, and a removal still works once it is spent", async () => {
+  const taper = await ownTaper("Node", { identityProviders, revocationsPerUser: 1 });
   await makeRoles(taper);
-  let held;
-  for (const groups of ["eng", "ops", "eng", "ops", "eng"])
-    held = await ok(signInAt(taper, "ada", { groups }));
-  await refused(signInAt(taper, "ada", { groups: "ops" }), 429);
+  await ok(signInAt(taper, "ada"));
+  const held = await ok(signInAt(taper, "ada", { groups: "ops" }));
+  await refused(signInAt(taper, "ada", { groups: ["ops", "/bosses"] }), 429);
   await refused(signInAt(taper, "ada", { groups: [] }), 403);
   expect(await taper.status(bearer(held.token))).toBe(401);
 });
