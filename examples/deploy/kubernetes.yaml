@@ -21,7 +21,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: taper
-          image: taper:0.2.0
+          image: taper:0.3.0
           env:
             - { name: TAPER_SECRETS_DIR, value: /run/secrets/taper }
             - { name: TAPER_GENERATE_SECRETS, value: "false" }

@@ -129,7 +129,7 @@ export async function recordsOf(taper, { admin }) {
   const { items } = await (await fetch(`${taper.url}/apikeys/acme`, { headers: admin })).json();
   const paths = ["/users/acme/Ada", "/users/system/admin", "/tokens"];
   return [
-    // No release gives a key a `resourceVersion`.
+    // The first two releases give a key no `resourceVersion`.
     items.map(({ restrictions, resourceVersion: _, ...key }) =>
       restrictions ? { ...key, restrictions } : key,
     ),

@@ -7,8 +7,8 @@ import { apiOf } from "./api.js";
 import { launch, listening, succeeds } from "./processes.js";
 import { ROOT, scratch } from "./scratch.js";
 
-/** The commits that wrote stores of format 1 and of format 2. */
-export const [FIRST_RELEASE, LAST_RELEASE] = ["de9546c", "da9b198"];
+/** The released commits, which wrote stores of formats 1, 2 and 3. */
+export const [FIRST_RELEASE, SECOND_RELEASE, LAST_RELEASE] = ["de9546c", "da9b198", "88bae91"];
 
 function packageAt(root) {
   const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));

@@ -3,9 +3,11 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Hono } from "hono";
+import { SignJWT } from "jose";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { createGuard } from "../../src/runtime/node/guard.js";
 import { basic, bearer, ok, PASSWORD, refused } from "../support/api.js";
+import { newSigningKey } from "../support/identity-provider.js";
 import {
   ada,
   expectHonoured,
@@ -17,7 +19,7 @@ import {
 } from "../support/installation.js";
 import { query, sharedPostgres } from "../support/postgres.js";
 import { eventually, succeeds } from "../support/processes.js";
-import { buildRelease, current, FIRST_RELEASE, LAST_RELEASE } from "../support/release.js";
+import { buildRelease, current, FIRST_RELEASE, LAST_RELEASE, SECOND_RELEASE } from "../support/release.js";
 import { scratch } from "../support/scratch.js";
 import {
   commandsOf,
@@ -29,7 +31,7 @@ import {
 } from "../support/surface.js";
 
 const postgres = sharedPostgres();
-const RELEASES = [FIRST_RELEASE, LAST_RELEASE];
+const RELEASES = [FIRST_RELEASE, SECOND_RELEASE, LAST_RELEASE];
 const DATABASES = ["SQLite", "PostgreSQL"];
 const builds = {};
 beforeAll(async () => {
@@ -172,9 +174,10 @@ describe.each(RELEASES.flatMap((commit) => DATABASES.map((database) => [commit, 
       expect(await recordsOf(upgraded, site)).toMatchObject(records);
       await expectHonoured(upgraded, site, issued);
       const issuedSince = await issueEveryKind(upgraded, site);
+      const warning = expect.stringMatching(/^taper: warning: the store has format \d.*storeFormat=3.*\n?$/);
       expect(await upgraded.stop()).toMatchObject({
         code: 0,
-        stderr: expect.stringMatching(/^taper: warning: the store has format \d.*storeFormat=3.*\n?$/),
+        stderr: commit === LAST_RELEASE ? "" : warning,
       });
       expect(secretsOf(site)).toEqual(secrets);
 
@@ -282,7 +285,7 @@ describe.each(DATABASES)("rolling back to the first release on %s", (database) =
   );
 });
 
-describe.each(DATABASES)("a rolling upgrade from the last release on %s", (database) => {
+describe.each(DATABASES)("a rolling upgrade from format 2 on %s", (database) => {
   /** One way each of ending Ada's tokens wholesale. */
   const revocations = ({ admin }) => ({
     user: (taper) => taper.delete("/tokens/acme/Ada", admin),
@@ -293,7 +296,7 @@ describe.each(DATABASES)("a rolling upgrade from the last release on %s", (datab
   });
 
   async function installWithRole() {
-    const site = await install(builds[LAST_RELEASE], database);
+    const site = await install(builds[SECOND_RELEASE], database);
     await ok(site.old.put("/roles/acme/staff", site.admin, { accessRule: {} }), 201);
     const joining = [{ op: "add", path: "/roles/-", value: "staff" }];
     await ok(site.old.send("PATCH", "/users/acme/Ada", site.admin, joining));
@@ -315,7 +318,7 @@ describe.each(DATABASES)("a rolling upgrade from the last release on %s", (datab
         await ok(here.post("/revoke", nobody, { subject: "acme/nobody", id }), 204);
       await eventually(() => there.status(token)).toBe(401);
     }
-    const rolledBack = await site.start(builds[LAST_RELEASE]);
+    const rolledBack = await site.start(builds[SECOND_RELEASE]);
     expect(await rolledBack.status(await fleet[1].child(site.robot))).toBe(200);
   });
 
@@ -357,14 +360,14 @@ describe.each(DATABASES)("a rolling upgrade from the last release on %s", (datab
   });
 
   test("raising the format stops an instance of the release that was left running, and no upgraded one", async () => {
-    const site = await install(builds[LAST_RELEASE], database);
-    const forgotten = await site.start(builds[LAST_RELEASE], "--max-staleness", "2s");
+    const site = await install(builds[SECOND_RELEASE], database);
+    const forgotten = await site.start(builds[SECOND_RELEASE], "--max-staleness", "2s");
     const upgraded = await site.start(current);
     const token = await forgotten.child(ada);
 
     const raising = await site.start(current, "--store-format", "3");
     await eventually(() => forgotten.status(token)).toBe(503);
-    expect(await outcomeOfStart(site, builds[LAST_RELEASE])).toMatch(REFUSAL_TO_START);
+    expect(await outcomeOfStart(site, builds[SECOND_RELEASE])).toMatch(REFUSAL_TO_START);
 
     expect(await upgraded.status(token)).toBe(200);
     await ok(upgraded.post("/revoke", site.admin, { organization: "acme" }), 204);
@@ -373,8 +376,8 @@ describe.each(DATABASES)("a rolling upgrade from the last release on %s", (datab
   });
 });
 
-test("a guard that cannot write reads the last release's store, and follows it into format 3", async () => {
-  const site = await install(builds[LAST_RELEASE], "PostgreSQL");
+test("a guard that cannot write reads a store of format 2, and follows it into format 3", async () => {
+  const site = await install(builds[SECOND_RELEASE], "PostgreSQL");
   await query(site.store, "create role reader login; grant select on all tables in schema public to reader");
   const store = site.store.replace("//taper:", "//reader:");
   const secretKey = secretsOf(site).find(([name]) => name === "secretKey")[1];
@@ -390,6 +393,39 @@ test("a guard that cannot write reads the last release's store, and follows it i
   await eventually(() => status(token)).toBe(401);
   expect(await Promise.all([await taper.child(ada), ada, site.robot].map(status))).toEqual([200, 200, 200]);
 });
+
+test.each(DATABASES)(
+  "the last release runs beside a person's cutoff on %s, and can be rolled back to",
+  async (database) => {
+    const key = newSigningKey("ec", { namedCurve: "P-256" });
+    const provider = {
+      name: "corp",
+      issuer: "https://corp.example",
+      audience: "cli",
+      jwks: { keys: [key.published] },
+    };
+    const people = { organization: "acme", nameClaim: "sub", roles: { "*": "dev" } };
+    const flags = ["--identity-providers", JSON.stringify([{ ...provider, people }])];
+    const site = await install(builds[LAST_RELEASE], database);
+    await ok(site.old.put("/roles/acme/dev", site.admin, { accessRule: { allow: "read:acme" } }), 201);
+    const identityToken = await new SignJWT({ iss: provider.issuer, aud: "cli", sub: "bo" })
+      .setProtectedHeader({ alg: "ES256" })
+      .setIssuedAt()
+      .setExpirationTime("1h")
+      .sign(key.privateKey);
+    const upgraded = await site.start(current, ...flags);
+    const token = bearer((await ok(upgraded.post("/signin/corp", {}, { identityToken }))).token);
+    expect(await site.old.status(token)).toBe(200);
+
+    await ok(upgraded.delete("/users/acme/bo", site.admin), 204);
+    await refused(upgraded.post("/signin/corp", {}, { identityToken }), 401, "older than");
+    await eventually(() => site.old.status(token)).toBe(401);
+    const rolledBack = await site.start(builds[LAST_RELEASE], ...flags);
+    expect([await rolledBack.status(token), await rolledBack.status(await upgraded.child(ada))]).toEqual([
+      401, 200,
+    ]);
+  },
+);
 
 describe("the first release beside an upgraded instance", () => {
   let released;
