@@ -1,0 +1,105 @@
+// Scans a caller's JSON body without stalling other requests, and refuses what two parsers might read differently.
+
+import { randomBytes } from "./bytes.js";
+import { invalid } from "./errors.js";
+import { JsonScanner, type JsonVisitor } from "./json-scanner.js";
+import { yieldToEventLoop } from "./scheduler.js";
+import { quote } from "./text.js";
+
+const SLICE_BYTES = 2048;
+/** A fraction of a millisecond, since every body that is being read gets this much in each turn of the event loop. */
+const BYTES_PER_TURN = 48 * 1024;
+/** A value is as much work as this many bytes of a string. */
+const BYTES_PER_VALUE = 100;
+const UTF8 = new TextDecoder("utf-8", { fatal: true });
+
+/** Secret, so that nobody can choose names that crowd one part of the table. Workers give none while a module loads. */
+let seeds: Int32Array | undefined;
+
+function mixed(hash: number, factor: number): number {
+  const product = Math.imul(hash, factor);
+  return product ^ (product >>> 15);
+}
+
+/**
+ * The fields of a body, as hashes of 53 bits outside the heap. Sets of their names would take 10 MB of heap for each
+ * body. A collision could only refuse a good body, never accept a repeated field.
+ */
+class SeenFields {
+  readonly #slots: Float64Array;
+
+  constructor(most: number) {
+    this.#slots = new Float64Array(2 * most + 1);
+  }
+
+  /** False if the object that starts at `position` has had this name before. */
+  add(position: number, name: string): boolean {
+    seeds ??= new Int32Array(randomBytes(8).buffer);
+    let low = mixed((seeds[0] as number) ^ position, 0x9e3779b1);
+    let high = mixed((seeds[1] as number) ^ position, 0x85ebca6b);
+    for (let at = 0; at < name.length; at++) {
+      low = mixed(low ^ name.charCodeAt(at), 0x9e3779b1);
+      high = mixed(high ^ name.charCodeAt(at), 0x85ebca6b);
+    }
+    const hash = (high >>> 11) * 2 ** 32 + (low >>> 0) + 1;
+    let slot = (low >>> 0) % this.#slots.length;
+    for (; this.#slots[slot] !== 0; slot = (slot + 1) % this.#slots.length)
+      if (this.#slots[slot] === hash) return false;
+    this.#slots[slot] = hash;
+    return true;
+  }
+}
+
+/** Wraps `root`, to refuse a repeated field anywhere, and to call `onValue` for every value. */
+function strictly(root: JsonVisitor, seen: SeenFields, onValue: () => void): JsonVisitor {
+  const around = (visitor: JsonVisitor | undefined, position: number): JsonVisitor => ({
+    child(value) {
+      onValue();
+      if (value.name !== undefined && !seen.add(position, value.name))
+        throw invalid(`the field ${quote(value.name)} is given twice`);
+      const inner = visitor?.child?.(value);
+      return value.kind === "object" || value.kind === "array" ? around(inner, value.start) : inner;
+    },
+    end: (end) => visitor?.end?.(end),
+  });
+  return around(root, 0);
+}
+
+/** A slice ends between two characters, so that each can be checked by itself. */
+function sliceAt(bytes: Uint8Array, start: number): Uint8Array {
+  let end = start + SLICE_BYTES;
+  while (end < start + SLICE_BYTES + 3 && (bytes[end] ?? 0) >> 6 === 0b10) end++;
+  const slice = bytes.subarray(start, end);
+  try {
+    UTF8.decode(slice);
+  } catch {
+    throw invalid("not UTF-8 text");
+  }
+  return slice;
+}
+
+/** Rejects unless `bytes` are JSON in UTF-8, with at most `mostValues` values and no field twice in one object. */
+export async function scanStrictly(bytes: Uint8Array, root: JsonVisitor, mostValues: number): Promise<void> {
+  if (bytes.length === 0) throw invalid("not valid JSON; it is empty");
+  if (bytes[0] === 0xef && bytes[1] === 0xbb)
+    throw invalid("not valid JSON; it starts with a byte-order mark");
+  // A field takes at least four bytes, as in {"":{"":
+  const seen = new SeenFields(Math.min(mostValues, bytes.length >> 2));
+  let [values, work] = [0, 0];
+  const scanner = new JsonScanner(
+    strictly(root, seen, () => {
+      if (++values > mostValues) throw invalid(`has more than ${mostValues} values`);
+      work += BYTES_PER_VALUE;
+    }),
+  );
+  for (let start = 0; start < bytes.length; ) {
+    const slice = sliceAt(bytes, start);
+    scanner.push(slice);
+    start += slice.length;
+    work += slice.length;
+    if (work < BYTES_PER_TURN) continue;
+    work = 0;
+    await yieldToEventLoop();
+  }
+  scanner.end();
+}
