@@ -24,6 +24,8 @@ export interface AuthenticatedRequest {
   readonly answer: RemoteAnswer;
   readonly held: HeldBytes;
   readBody(limit: number): Promise<Uint8Array>;
+  /** Takes the id that a refusal must repeat, where the protocol has one. */
+  noteId(id: string): void;
   /** Has Taper judge `request`, which spends a use if it is allowed. */
   check(request: AccessRequest): Promise<RemoteAnswer>;
 }
@@ -98,7 +100,7 @@ async function admitByProtocol(
   protocol: Protocol,
   authenticated: AuthenticatedRequest,
 ): Promise<Admission> {
-  const { outgoing, token, answer, held, readBody, check } = authenticated;
+  const { outgoing, token, answer, held, readBody, noteId, check } = authenticated;
   const { method, headers, bodyLength } = outgoing;
   let screened: ScreenedBody = {};
   const { requests, rewrite } = await judgeByProtocol(
@@ -110,6 +112,7 @@ async function admitByProtocol(
       headerNames: Object.keys(headers),
       bodyLength,
       held,
+      noteId,
       async body(limit) {
         const body = await readBody(limit);
         screened = { body };

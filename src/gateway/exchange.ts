@@ -8,6 +8,7 @@ import { type BodyFilter, NO_BYTES } from "../guard/protocols/protocol.js";
 import type { RemoteAnswer } from "../guard/remote/checker.js";
 import { TaperError } from "../support/errors.js";
 import type { Admission } from "./admission.js";
+import { checkFinalSlash } from "./final-slash.js";
 import type { Occupancy } from "./occupancy.js";
 import { assertNoByteRange, dropByteRange } from "./ranges.js";
 import { encodingOf, type ReplyUrls, returnedHeaders } from "./reply.js";
@@ -62,6 +63,8 @@ export class Exchange {
     this.upstream = admitted.route.upstream;
     this.path = admitted.urls.asked;
     this.headers = Object.assign(admitted.headers, admitted.rewrite?.requestHeaders);
+    // The gateway has checked it, and the server would refuse an origin that is not its own.
+    if (admitted.route.mcp) delete this.headers.origin;
     const { secret } = this.upstream;
     if (secret) {
       dropByteRange(this.headers);
@@ -81,6 +84,10 @@ export class Exchange {
   /** Takes the head of the upstream's reply. It throws for one that must not be delivered. */
   reply(status: number, given: HeaderMap): ReplyHead {
     const { route, urls, rewrite } = this.#admitted;
+    if (route.mcp && status >= 300 && typeof given.location === "string")
+      checkFinalSlash(this.upstream, this.path, given.location, (error) =>
+        this.#settings.observer.fault(error),
+      );
     const encoding = encodingOf(given);
     const headers = returnedHeaders(given, urls, route.mask);
     if (route.mask) {

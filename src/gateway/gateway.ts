@@ -4,7 +4,6 @@ import type { AccessRequest } from "../access/rules/decide.js";
 import { withoutQuery } from "../access/rules/path.js";
 import { originOf } from "../contract/incoming.js";
 import { json, type Reply, text } from "../contract/reply.js";
-import { challenged } from "../guard/protocols/mcp/metadata.js";
 import { type RemoteAnswer, type RemoteChecker, remoteChecker } from "../guard/remote/checker.js";
 import type { CheckedVisit } from "../guard/visit.js";
 import { MEBIBYTE } from "../support/cache.js";
@@ -89,6 +88,8 @@ export class Gateway {
   receive(incoming: GatewayRequest, own?: OwnOrigin): Promise<Exchange | Reply> {
     const name = upstreamNameOf(incoming, own);
     const route = name === undefined ? undefined : this.#routes.get(name);
+    const preflight = route?.mcp?.preflight(incoming);
+    if (preflight) return Promise.resolve(preflight);
     if (route) return this.#admit(route, incoming, own);
     return this.#serve(incoming, name).catch((thrown: unknown) => {
       const error = asTaperError(thrown);
@@ -174,13 +175,16 @@ export class Gateway {
     let answer: RemoteAnswer | undefined;
     let watch: Watch | undefined;
     let occupancy: Occupancy | undefined;
+    let messageId: string | undefined;
     const refuse = (error: TaperError): Reply => {
       this.#report(error, route, { method: incoming.method, path, answer });
-      return route.resource ? challenged(refusalReply(error), route.resource) : refusalReply(error);
+      const usual = refusalReply(error);
+      return route.mcp?.refusal(usual, error, incoming, messageId) ?? usual;
     };
     try {
       if (!incoming.target.startsWith("/")) throw invalid("the request's target must be a path");
       assertRelayable(incoming);
+      route.mcp?.assertOrigin(incoming);
       const givenQuery = below.slice(path.length + 1);
       const { token, credentials, followsRedirects } = findToken(incoming, givenQuery, route.keyHeaders);
       const [origin, visit] = [originOf(incoming, trustedProxies), visitOf(incoming)];
@@ -211,6 +215,9 @@ export class Gateway {
           answer,
           held: occupancy.bytes,
           readBody: occupancy.readerOf(incoming),
+          noteId(id) {
+            messageId = id;
+          },
           check,
         }),
       );

@@ -4,6 +4,7 @@ import type { Network } from "../access/address.js";
 import { parseAudience } from "../access/audience.js";
 import type { Observer } from "../contract/audit.js";
 import { createProtocol, type Protocol } from "../guard/protocols/judge.js";
+import { type McpFront, mcpFront } from "../guard/protocols/mcp/front.js";
 import { type ProtectedResource, protectedResource } from "../guard/protocols/mcp/metadata.js";
 import type { Remote } from "../guard/remote/ask.js";
 import { type RemoteChecker, remoteChecker } from "../guard/remote/checker.js";
@@ -24,7 +25,7 @@ export interface GatewaySettings {
   /** Where MCP clients reach Taper, if that is not where the gateway does. */
   readonly authorizationServer?: string | undefined;
   readonly trustedProxies: readonly Network[];
-  /** Gateways that share it share MCP sessions. */
+  /** Gateways that share it share MCP sessions and tasks. */
   readonly sessionSecret: string;
   /** The least time between two questions about an open request, where Taper's own interval is too short. */
   readonly recheckMs?: number;
@@ -45,6 +46,7 @@ export interface UpstreamRoute {
   readonly check: RemoteChecker;
   readonly protocol: Protocol | undefined;
   readonly resource: ProtectedResource | undefined;
+  readonly mcp: McpFront | undefined;
   readonly mask: Mask | undefined;
 }
 
@@ -55,13 +57,16 @@ export function originAt(publicUrl: string, port: number): string {
 
 /** `cacheBytes` is its share of the memory for Taper's answers, which hold for one audience each. */
 export function routeOf(upstream: Upstream, settings: GatewaySettings, cacheBytes: number): UpstreamRoute {
-  const { name, secret, protocol, port, requireAudience, variables } = upstream;
+  const { name, secret, protocol, port, requireAudience, variables, extraMethods, allowedOrigins } = upstream;
   const { taper, publicUrl, sessionSecret, clock, observer } = settings;
   const prefix = `/upstreams/${name}`;
   const audience = parseAudience(publicUrl + prefix);
   const url = port === undefined ? audience : originAt(publicUrl, port);
   const gitUrl = protocol === "git" ? upstream.url.href.replace(/\/$/, "") : undefined;
   const remote = { ...taper, checkpoint: { audience, requireAudience } };
+  const mcp = { sessionSecret: `${sessionSecret} ${name}`, extraMethods, allowedOrigins };
+  const resource =
+    protocol === "mcp" ? protectedResource(audience, settings.authorizationServer ?? taper.url) : undefined;
   const warn = (): void =>
     observer.fault(new Error(`a reply from ${name} held its secret, which was masked`));
   return {
@@ -71,12 +76,9 @@ export function routeOf(upstream: Upstream, settings: GatewaySettings, cacheByte
     keyHeaders: [...new Set([...KEY_HEADERS, ...(secret ? [secret.header] : [])])],
     remote,
     check: remoteChecker(remote, clock, cacheBytes, patience(clock)),
-    protocol:
-      protocol === "http"
-        ? undefined
-        : createProtocol(protocol, prefix.split("/").slice(1), `${sessionSecret} ${name}`),
-    resource:
-      protocol === "mcp" ? protectedResource(audience, settings.authorizationServer ?? taper.url) : undefined,
+    protocol: protocol === "http" ? undefined : createProtocol(protocol, prefix.split("/").slice(1), mcp),
+    resource,
+    mcp: resource && mcpFront(resource, allowedOrigins),
     mask: secret && new Mask(secret.spellings, warn),
   };
 }

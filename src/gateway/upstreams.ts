@@ -7,7 +7,8 @@ import type { PathPolicy } from "../access/rules/policy.js";
 import type { Rule } from "../access/rules/rule.js";
 import { ruleSchema } from "../access/schemas.js";
 import { PROTOCOL_NAMES, type ProtocolName } from "../guard/protocols/judge.js";
-import { baseUrl, type RawValue, seconds } from "../settings/values.js";
+import { parseExtraMethods } from "../guard/protocols/mcp/methods.js";
+import { baseUrl, origins, type RawValue, seconds } from "../settings/values.js";
 import { invalid } from "../support/errors.js";
 import { fields, strings, via } from "../support/schema.js";
 import { quote } from "../support/text.js";
@@ -23,6 +24,8 @@ export interface Upstream {
   /** In the upstream's own paths, below `url`. */
   readonly ceiling: Rule;
   readonly protocol: ProtocolName | "http";
+  readonly extraMethods?: readonly string[] | undefined;
+  readonly allowedOrigins?: readonly string[] | undefined;
   readonly variables?: UpstreamDescription["variables"];
   readonly requireAudience: boolean;
   /** Undefined to follow Taper's setting. */
@@ -44,6 +47,7 @@ export interface Resources {
 }
 
 const MOST_SUBJECTS = 1000;
+const MOST_NAMES = 100;
 /** A timer cannot wait for more than 24 days. */
 const LONGEST_TIMEOUT = 7 * 86_400;
 const LOOPBACK = /^(localhost|127\.\d+\.\d+\.\d+|\[::1\])$/;
@@ -86,6 +90,10 @@ function upstreamSchema(resources: Resources): z.ZodType<Upstream> {
     subjects: strings(MOST_SUBJECTS).transform(via(readSubjects)),
     ceiling: ruleSchema.refine(({ allow }) => allow.length > 0, "needs an allow entry, such as all:*"),
     protocol: z.enum(["http", ...PROTOCOL_NAMES]).default("http"),
+    extraMethods: strings(MOST_NAMES).transform(via(parseExtraMethods)).optional(),
+    allowedOrigins: strings(MOST_NAMES)
+      .transform(via((written) => written.flatMap(origins)))
+      .optional(),
     variables: variablesSchema.optional(),
     requireAudience: z.boolean().default(false),
     ambiguousPaths: z.enum(["refuse", "every-reading"]).optional(),
@@ -106,6 +114,8 @@ function upstreamSchema(resources: Resources): z.ZodType<Upstream> {
     if (header && !value) return refuse("header", "needs secretFile or secretVariable");
     if (rest.ambiguousPaths === "every-reading" && rest.protocol !== "http")
       return refuse("ambiguousPaths", "every-reading is only for protocol: http");
+    for (const field of ["extraMethods", "allowedOrigins"] as const)
+      if (rest[field] && rest.protocol !== "mcp") return refuse(field, "is only for protocol: mcp");
     if (rest.port && rest.protocol === "mcp")
       return refuse("port", "cannot go with mcp, whose clients ask for a token for the URL that they use");
     const secret = value === undefined ? undefined : secretOf(value, header ?? DEFAULT_HEADER);

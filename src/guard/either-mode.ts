@@ -7,11 +7,19 @@ import { type RemoteOptions, remoteMode } from "./remote/mode.js";
 export type GuardOptions = (RemoteOptions | LocalOptions) & ProtocolOptions;
 
 export async function assembleGuard(options: GuardOptions, openIssuer: OpenIssuer): Promise<Guard> {
-  const { protocol: name, endpoint, authorizationServer, sessionSecret, ...others } = options;
+  const {
+    protocol: name,
+    endpoint,
+    authorizationServer,
+    sessionSecret,
+    extraMethods,
+    allowedOrigins,
+    ...others
+  } = options;
   const [common, own] = readOptions<RemoteOptions | LocalOptions>(others);
   const taperUrl = "url" in own ? own.url : own.issuer;
   const protocol = guardProtocol(
-    { protocol: name, endpoint, authorizationServer, sessionSecret },
+    { protocol: name, endpoint, authorizationServer, sessionSecret, extraMethods, allowedOrigins },
     common,
     taperUrl,
   );

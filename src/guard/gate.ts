@@ -44,8 +44,8 @@ export interface GuardProtocol {
   readonly rewrites?: boolean;
   /** The answer to a request that the protocol serves by itself. */
   ownReply?(visit: Visit): Reply | undefined;
-  /** The refusal, with the WWW-Authenticate that the protocol's clients need. */
-  challenged?(refusal: Reply): Reply;
+  /** The usual refusal, as the protocol's clients need it. */
+  refusal?(usual: Reply, error: TaperError, visit: Visit): Reply;
   /** Undefined for a request that is not of the protocol. */
   isPublic?(rule: Rule, visit: Visit, target: string, sla: string | undefined): Promise<boolean | undefined>;
   judge(
@@ -86,13 +86,13 @@ function admitted({ principal, apiToken }: Allowed): Admitted {
   return { principal: copyOf(principal), headers };
 }
 
-function refusalFor(thrown: unknown, { peer }: Visit): Reply {
+function errorFor(thrown: unknown, { peer }: Visit): TaperError {
   const error = asTaperError(thrown);
   if (error.cause !== undefined) console.error(`taper: ${printable(explain(error))}`);
-  if (peer !== undefined || !ADDRESS_CAUSES.includes(error.code)) return taperReply(error);
+  if (peer !== undefined || !ADDRESS_CAUSES.includes(error.code)) return error;
   const hint =
     "this server does not tell the guard who connected, so for credentials that are tied to an address, give the guard a peerAddress";
-  return taperReply(new TaperError(error.code, `${error.message}; ${hint}`));
+  return new TaperError(error.code, `${error.message}; ${hint}`);
 }
 
 /** The reply is under way by then, so a log that fails must not fail it. */
@@ -141,8 +141,9 @@ export function gateOf(common: Common, checker: Checker, protocol?: GuardProtoco
     try {
       return await admit(visit, sla);
     } catch (thrown) {
-      const refusal = refusalFor(thrown, visit);
-      return { refusal: protocol?.challenged?.(refusal) ?? refusal };
+      const error = errorFor(thrown, visit);
+      const usual = taperReply(error);
+      return { refusal: protocol?.refusal?.(usual, error, visit) ?? usual };
     }
   };
 }

@@ -15,6 +15,7 @@ export type BodySource =
 
 export interface HonoBody {
   blob(): Promise<Blob>;
+  bodyCache: object;
 }
 
 /** One request at one guard, whatever the framework. */

@@ -10,7 +10,7 @@ import { quote } from "../../support/text.js";
 import type { Allowed, Terms } from "../checker.js";
 import { translateGit } from "./git.js";
 import { unambiguousHeaders } from "./headers.js";
-import { mcpTranslator } from "./mcp/translate.js";
+import { type McpSettings, mcpTranslator } from "./mcp/translate.js";
 import type { HeldBytes, ProtocolRequest, Rewrite, Translate, Translation } from "./protocol.js";
 import { translateTrpc } from "./trpc.js";
 
@@ -23,18 +23,13 @@ export interface Protocol {
   readonly translate: Translate;
 }
 
-/** Processes that share `sessionSecret` share MCP sessions. With none, a session lasts as long as this object. */
-export function createProtocol(
-  name: ProtocolName,
-  endpoint: readonly string[],
-  sessionSecret?: string,
-): Protocol {
-  if (name === "mcp") return { endpoint, translate: mcpTranslator(sessionSecret) };
+export function createProtocol(name: ProtocolName, endpoint: readonly string[], mcp: McpSettings): Protocol {
+  if (name === "mcp") return { endpoint, translate: mcpTranslator(mcp) };
   return { endpoint, translate: name === "git" ? translateGit : translateTrpc };
 }
 
 /** A request as the service will get it, before any protocol has read it. */
-export interface HttpRequest extends Pick<ProtocolRequest, "method" | "header" | "body"> {
+export interface HttpRequest extends Pick<ProtocolRequest, "method" | "header" | "body" | "noteId"> {
   /** The path as rules see it, which starts with the endpoint, and the whole query. */
   readonly target: string;
   readonly sla?: string | undefined;
@@ -71,7 +66,7 @@ function segmentFor(name: string): string {
 
 export async function translateRequest(
   { endpoint, translate }: Protocol,
-  { method, target, sla, header, headerNames, body, held = UNCOUNTED }: HttpRequest,
+  { method, target, sla, header, headerNames, body, noteId, held = UNCOUNTED }: HttpRequest,
 ): Promise<Translation> {
   const path = parsePath(target);
   if ("refusal" in path) throw new TaperError("denied", path.refusal);
@@ -90,6 +85,7 @@ export async function translateRequest(
     header: unambiguousHeaders(headerNames, header),
     body,
     held,
+    noteId,
     below: (method, ...names) => ({ method, path: [start, ...names.map(segmentFor)].join("/") || "/", sla }),
   });
 }
@@ -167,7 +163,7 @@ export async function judgeByProtocol(
   const translation = await translateRequest(protocol, { ...incoming, body });
   await assertAllowed(translation);
   if (!isRead) await (translation.streamsBody ? incoming.screenBody?.() : assertNoBody(incoming));
-  const rewrite = translation.rewriteFor?.({
+  const rewrite = await translation.rewriteFor?.({
     subject: caller.principal.subject,
     allows: (request) => bounds.every(({ rule, policy }) => decide(rule, request, policy).allowed),
   });

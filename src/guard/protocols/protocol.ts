@@ -19,11 +19,13 @@ export interface ProtocolRequest {
   /** `name` is in lower case. It throws if the server might see another value, or none. */
   header(name: string): string | undefined;
   /**
-   * Rejects beyond `limit` bytes. The service must then get these very bytes.
+   * Rejects beyond `limit` bytes. The service must then get this very array, in which a rewrite may change bytes.
    * `announced` is what the headers say that it asks for. If the rule refuses that, a large body is not read.
    */
   body(limit: number, announced?: AccessRequest): Promise<Uint8Array>;
   readonly held: HeldBytes;
+  /** Takes the id, in JSON, that a refusal of this request must repeat. */
+  readonly noteId?: ((id: string) => void) | undefined;
   /** The request that rules see for `method` on these segments below the endpoint. Throws for one that no path can hold. */
   below(method: string, ...segments: string[]): AccessRequest;
 }
@@ -47,6 +49,8 @@ export interface ReplyChange {
 export interface Rewrite {
   /** To replace the client's, by names in lower case. */
   readonly requestHeaders: Readonly<Record<string, string>>;
+  /** Whether the body's bytes were changed where they lie, so that a parsed copy of them is out of date. */
+  readonly hasChangedBody: boolean;
   /** Takes the reply's headers. It throws for a reply that must not be delivered. */
   reply(header: (name: string) => string | undefined): ReplyChange;
 }
@@ -63,8 +67,8 @@ export interface Translation {
   readonly aliases?: readonly AccessRequest[];
   /** Whether the body may go on unread, since it cannot change what is asked for. Any other unread body is refused. */
   readonly streamsBody?: boolean;
-  /** It throws if the request is not this caller's to make. */
-  rewriteFor?(caller: ProtocolCaller): Rewrite;
+  /** It rejects if the request is not this caller's to make. */
+  rewriteFor?(caller: ProtocolCaller): Promise<Rewrite>;
 }
 
 /** It throws for a request that is not of the protocol, or that could be read in two ways. */

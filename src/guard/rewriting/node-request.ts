@@ -58,6 +58,15 @@ export async function bodyOf(request: NodeRequest, parsed: unknown, limit: numbe
   return body;
 }
 
+/** Brings what a body parser made up to date with `body`, whose bytes have been changed. */
+export function replaceParsedBody(request: NodeRequest, parsed: unknown, body: Uint8Array): void {
+  if (parsed === undefined || parsed instanceof Uint8Array) return;
+  const text = new TextDecoder().decode(body);
+  // An object is changed in place, since a framework's own request may refer to it too.
+  if (typeof parsed === "object") Object.assign(parsed ?? {}, JSON.parse(text));
+  else Object.assign(request, { body: text });
+}
+
 export function replaceHeaders(
   { headers, rawHeaders }: NodeRequest,
   values: Readonly<Record<string, string>>,

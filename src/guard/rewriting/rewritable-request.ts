@@ -7,7 +7,7 @@ import type { Rewriter } from "../gate.js";
 import type { HttpRequest } from "../protocols/judge.js";
 import type { Rewrite } from "../protocols/protocol.js";
 import type { BodySource, Visit } from "../visit.js";
-import { bodyOf, type NodeRequest, replaceHeaders } from "./node-request.js";
+import { bodyOf, type NodeRequest, replaceHeaders, replaceParsedBody } from "./node-request.js";
 import { rewriteResponse } from "./node-response.js";
 
 interface RewritableRequest extends HttpRequest {
@@ -42,17 +42,22 @@ export function rewritableRequestOf(
       "node" in source ? Object.keys((source.node as NodeRequest).headers) : source.fetch.headers.keys(),
     bodyLength: bodyLengthOf(visit, source),
     async body(limit) {
-      if ("node" in source) return bodyOf(source.node as NodeRequest, source.parsedBody, limit);
-      const kept = source.fetch.bodyUsed ? await source.hono?.blob() : undefined;
-      taken = await readStream(kept?.stream() ?? source.fetch.body, limit);
+      if ("node" in source) taken = await bodyOf(source.node as NodeRequest, source.parsedBody, limit);
+      else {
+        const kept = source.fetch.bodyUsed ? await source.hono?.blob() : undefined;
+        taken = await readStream(kept?.stream() ?? source.fetch.body, limit);
+      }
       return taken;
     },
     rewriter: (rewrite) => ({
       onNode(request, response) {
         replaceHeaders(request as NodeRequest, rewrite.requestHeaders);
+        if (rewrite.hasChangedBody && taken && "node" in source)
+          replaceParsedBody(request as NodeRequest, source.parsedBody, taken);
         rewriteResponse(response, rewrite);
       },
       request(request) {
+        if (rewrite.hasChangedBody && "fetch" in source && source.hono) source.hono.bodyCache = {};
         const headers = new Headers(request.headers);
         for (const [name, value] of Object.entries(rewrite.requestHeaders)) headers.set(name, value);
         return new Request(request, {

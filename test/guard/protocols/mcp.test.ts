@@ -192,7 +192,7 @@ describe("a message", () => {
       [good, { "mcp-name": "delete_order" }, 400, "Mcp-Name"],
       [call('{"name":"delete_order"}'), { "content-type": "Application/JSON" }, 403, "delete_order"],
       [call('{"name":"delete_order"}').replace('"id":1,', ""), {}, 403, "delete_order"],
-      [message("Tools/Call", { name: "get_order" }), {}, 403, "unknown MCP method"],
+      [message("Tools/Call", { name: "get_order" }), {}, 404, "unknown MCP method"],
     ]) {
       const answer = await post(url, { ...agent, ...headers }, body);
       expect([answer.status, await answer.text()], String(body).slice(0, 99)).toEqual([
@@ -256,18 +256,14 @@ describe("a list", () => {
 
   test("is filtered in a resumed stream however that is cut up, and other events pass", async () => {
     const other = 'data: {"n":12345678901234567890}\n\n';
-    const lines = JSON.stringify(list, null, 1).replaceAll("\n", "\r\ndata: ");
+    const stream = (json) =>
+      `id: 1\nretry: 5\ndata:\n\n: alive\n\nevent: message\r\nid: 2\r\ndata: ${json.replace("[", "[\r\ndata: ")}\r\n\r\n`;
     const url = await answering((_, response) => {
       response.writeHead(200, ["Content-Type", "text/event-stream"]);
-      for (const byte of Buffer.from(
-        `id: 1\nretry: 5\ndata:\n\n: alive\n\nevent: message\r\nid: 2\r\ndata: ${lines}\r\n\r\n`,
-      ))
-        response.write(Uint8Array.of(byte));
+      for (const byte of Buffer.from(stream(JSON.stringify(list)))) response.write(Uint8Array.of(byte));
       response.end(other);
     });
-    expect(await (await fetch(url, { headers: agent })).text()).toBe(
-      `retry: 5\nid: 1\ndata: \n\n: alive\n\nevent: message\nid: 2\ndata: ${shown}\n\n${other}`,
-    );
+    expect(await (await fetch(url, { headers: agent })).text()).toBe(stream(shown) + other);
   });
 
   test("is filtered in JSON, and no cache may share it", async () => {
@@ -280,10 +276,10 @@ describe("a list", () => {
   test.each([
     ["compressed", (response) => response.set("content-encoding", "gzip").json(list)],
     ["not JSON", (response) => response.type("json").send(`${JSON.stringify(list)},`)],
-    ["too long", (response) => response.json({ ...list, padding: " ".repeat(2 ** 24) })],
     [
-      "too long for an event",
-      (response) => response.type("text/event-stream").send(`data: ${" ".repeat(2 ** 24)}`),
+      "too long in one item",
+      (response) =>
+        response.type("text/event-stream").send(`data: {"result":{"tools":[{${" ".repeat(2 ** 24)}`),
     ],
   ])("is not delivered if it is %s", async (_, send) => {
     const url = await answering((_, response) => send(response));

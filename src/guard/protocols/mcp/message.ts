@@ -1,98 +1,132 @@
 // Reads the one JSON-RPC message in a POST to an MCP server. It refuses whatever another parser might read differently.
 
-import { fromBase64 } from "../../../support/bytes.js";
-import { invalid, withErrorPrefix } from "../../../support/errors.js";
-import { isObject } from "../../../support/is-object.js";
-import { parseJson } from "../../../support/json.js";
+import type { AccessRequest } from "../../../access/rules/decide.js";
+import { fromBase64, toBase64, utf8 } from "../../../support/bytes.js";
+import { invalid, messageOf, withErrorPrefix } from "../../../support/errors.js";
+import { stringOf } from "../../../support/json-scanner.js";
 import { quote } from "../../../support/text.js";
 import type { ProtocolRequest } from "../protocol.js";
+import { field, ITEMS, outlineOf, type Part, type Shape } from "./outline.js";
+import { McpError } from "./refusal.js";
 
 /** The same limit as the official MCP servers have by default. */
 const MOST_BYTES = 4 * 1024 * 1024;
-const MOST_VALUES = 100_000;
-/** Limits the fields of an object that `field` reads, and the length of their names. It never reads a tool's arguments. */
-const MOST_FIELDS = 256;
 
-const ENVELOPE = ["jsonrpc", "id", "method", "params", "result", "error"];
+export const RELATED_TASK = "io.modelcontextprotocol/related-task";
+export const RELATED_TASK_IDS = "io.modelcontextprotocol/relatedTaskIds";
+
+const META: Shape = { [RELATED_TASK]: { taskId: {} }, [RELATED_TASK_IDS]: { [ITEMS]: {} } };
+const ENVELOPE: Shape = {
+  jsonrpc: {},
+  id: {},
+  method: {},
+  params: {
+    name: {},
+    uri: {},
+    taskId: {},
+    cursor: {},
+    ref: { type: {}, name: {} },
+    notifications: { resourceSubscriptions: {}, taskIds: { [ITEMS]: {} } },
+    _meta: META,
+    // Python's models have this name for _meta, and some clients send it.
+    meta: META,
+  },
+  result: { _meta: META },
+  error: {},
+};
+
 const JSON_IN_UTF8 = /^application\/json\s*(?:;\s*charset=(?:utf-8|"utf-8")\s*)?$/i;
 const UTF8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 const ENCODED_HEADER = /^=\?base64\?(.*)\?=$/;
 
-export type Fields = Readonly<Record<string, unknown>>;
-
 export interface Message {
+  readonly bytes: Uint8Array;
+  /** In JSON. Undefined unless the message is a request. */
+  readonly id: string | undefined;
   /** Undefined for a client's answer to a server's request. */
   readonly method: string | undefined;
-  readonly params: Fields;
+  /** For an answer, its result. */
+  readonly params: Part | undefined;
 }
 
-/** Go's parser ignores case, and even takes `ſ` for `s`. Others skip punctuation, or stop at a NUL. */
-function loosely(key: string): string {
-  return key
-    .replace(/\0.*|[\s_-]/gs, "")
-    .toUpperCase()
-    .toLowerCase();
+/** The field `name` of an object, if it is a string. */
+export function textOf(object: Part | undefined, name: string): string | undefined {
+  return stringOf(field(object, name)?.json);
 }
 
-/** The value of `fields[name]`, provided that no other key could be taken for `name`. */
-export function field(fields: unknown, name: string): unknown {
-  if (!isObject(fields)) return undefined;
-  const wanted = loosely(name);
-  const keys = Object.keys(fields);
-  if (keys.length > MOST_FIELDS || keys.some((key) => key.length > MOST_FIELDS))
-    throw invalid(`the fields beside '${name}' are too many, or their names too long`);
-  const lookalike = keys.find((key) => key !== name && loosely(key) === wanted);
-  if (lookalike !== undefined) throw invalid(`the field ${quote(lookalike)} could be read as '${name}'`);
-  return fields[name];
+function messageIn(bytes: Uint8Array, envelope: Part, noteId: ProtocolRequest["noteId"]): Message {
+  if (envelope.kind === "array") throw invalid("it is a batch; send one message in each request");
+  const part = (name: string): Part | undefined => envelope.parts.find((one) => one.name === name);
+  const [method, params, id] = [stringOf(part("method")?.json), part("params"), part("id")?.json];
+  if (method !== undefined && id !== undefined && /^["\d-]/.test(id)) noteId?.(id);
+  if (stringOf(part("jsonrpc")?.json) !== "2.0") throw invalid("it is not a JSON-RPC 2.0 message");
+  if (envelope.size > envelope.parts.length) {
+    const [stray] = envelope.others.values();
+    throw invalid(`JSON-RPC has no field ${stray === undefined ? "with so long a name" : quote(stray)}`);
+  }
+  const isAnswer = (part("result") ?? part("error")) !== undefined;
+  if (isAnswer && !part("method") && !params)
+    return { bytes, id: undefined, method: undefined, params: part("result") };
+  if (isAnswer || method === undefined) throw invalid("it must have either a method, or a result or error");
+  if (params && params.kind !== "object") throw invalid("params must be an object");
+  return { bytes, id, method, params };
 }
 
-function decodeUtf8(bytes: Uint8Array | undefined): string {
+function decodedHeader(written: string): string | undefined {
+  const encoded = ENCODED_HEADER.exec(written)?.[1];
+  if (encoded === undefined) return written;
   try {
-    return UTF8.decode(bytes);
+    const bytes = fromBase64(encoded);
+    return bytes && UTF8.decode(bytes);
   } catch {
-    throw invalid("not UTF-8 text");
+    return undefined;
   }
 }
 
-function parseMessage(bytes: Uint8Array): Message {
-  const text = decodeUtf8(bytes);
-  if (text.startsWith("\ufeff"))
-    throw invalid("it starts with a byte-order mark, which JSON-RPC does not allow");
-  const message = parseJson(text, MOST_VALUES);
-  if (Array.isArray(message)) throw invalid("it is a batch; send one message in each request");
-  if (!isObject(message) || message.jsonrpc !== "2.0") throw invalid("it is not a JSON-RPC 2.0 message");
-  const stray = Object.keys(message).find((key) => !ENVELOPE.includes(key));
-  if (stray !== undefined) throw invalid(`JSON-RPC has no field ${quote(stray)}`);
-  const { method, params = {} } = message;
-  const isAnswer = "result" in message || "error" in message;
-  if (isAnswer && !("method" in message) && !("params" in message)) return { method: undefined, params: {} };
-  if (isAnswer || typeof method !== "string")
-    throw invalid("it must have either a method, or a result or error");
-  if (!isObject(params)) throw invalid("params must be an object");
-  return { method, params };
+/** A name as Mcp-Name carries it. */
+export function encodedHeader(name: string): string {
+  const isPlain = /^[!-~]+$/.test(name) && !ENCODED_HEADER.test(name);
+  return isPlain ? name : `=?base64?${toBase64(utf8(name))}?=`;
+}
+
+/** The field of `params` that Mcp-Name repeats. */
+export function namingField(method = ""): string {
+  if (method.startsWith("tasks/")) return "taskId";
+  return /^(resources|skills)\//.test(method) ? "uri" : "name";
 }
 
 /** A server or a load balancer may go by these headers, so they must say what the body does. */
 function assertHeadersAgree({ header }: ProtocolRequest, { method, params }: Message): void {
   const namedMethod = header("mcp-method");
   if (namedMethod !== undefined && namedMethod !== method)
-    throw invalid("Mcp-Method disagrees with the body");
+    throw new McpError("headerMismatch", "Mcp-Method disagrees with the body");
   const written = header("mcp-name");
   if (written === undefined) return;
-  const encoded = ENCODED_HEADER.exec(written)?.[1];
-  const name =
-    encoded === undefined ? written : withErrorPrefix("Mcp-Name", () => decodeUtf8(fromBase64(encoded)));
-  const source = method?.startsWith("resources/") ? "uri" : method?.startsWith("tasks/") ? "taskId" : "name";
-  if (name !== params[source]) throw invalid("Mcp-Name disagrees with the body");
+  const name = decodedHeader(written);
+  if (name === undefined) throw new McpError("headerMismatch", "Mcp-Name is not UTF-8 text in base64");
+  if (name !== textOf(params, namingField(method)))
+    throw new McpError("headerMismatch", "Mcp-Name disagrees with the body");
 }
 
-export async function readMessage(request: ProtocolRequest): Promise<Message> {
+/** The method and the name that the headers give, before the body has been read. */
+export function announcement({ header }: ProtocolRequest): [method?: string, name?: string] {
+  const name = header("mcp-name");
+  return [header("mcp-method"), name && decodedHeader(name)];
+}
+
+export async function readMessage(
+  request: ProtocolRequest,
+  announced: AccessRequest | undefined,
+): Promise<Message> {
   if (!JSON_IN_UTF8.test(request.header("content-type") ?? ""))
     throw invalid("an MCP message must have the Content-Type application/json, in UTF-8");
   if (request.header("content-encoding") !== undefined)
     throw invalid("an MCP message must have no Content-Encoding");
-  const bytes = await request.body(MOST_BYTES);
-  const message = withErrorPrefix("the MCP message", () => parseMessage(bytes));
+  const bytes = await request.body(MOST_BYTES, announced);
+  const envelope = await outlineOf(bytes, ENVELOPE).catch((error: unknown) => {
+    throw new McpError("unreadable", `the MCP message: ${messageOf(error)}`);
+  });
+  const message = withErrorPrefix("the MCP message", () => messageIn(bytes, envelope, request.noteId));
   assertHeadersAgree(request, message);
   return message;
 }

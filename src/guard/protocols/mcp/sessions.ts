@@ -7,21 +7,28 @@ import { sha256 } from "@noble/hashes/sha2.js";
 import { fromLatin1, randomBytes, utf8 } from "../../../support/bytes.js";
 import { TaperError } from "../../../support/errors.js";
 
+/**
+ * The key for one kind of id. It is made at its first use, since Workers give no random bytes while a module loads:
+ * https://developers.cloudflare.com/workers/observability/errors/#validation-errors-10021
+ */
+export function lazyKey(kind: "session" | "task", secret: string | undefined): () => Uint8Array {
+  let key: Uint8Array | undefined;
+  return () => {
+    key ??= secret === undefined ? randomBytes(32) : sha256(utf8(`taper mcp ${kind} v1\n${secret}`));
+    return key;
+  };
+}
+
 export class SessionIds {
-  readonly #secret: string | undefined;
-  #key: Uint8Array | undefined;
+  readonly #key: () => Uint8Array;
 
   /** With no `secret`, the ids open only in this process. */
   constructor(secret: string | undefined) {
-    this.#secret = secret;
+    this.#key = lazyKey("session", secret);
   }
 
   #cipher(subject: string): ReturnType<typeof xchacha20poly1305> {
-    // Made at the first use, since Workers give no random bytes while a module loads:
-    // https://developers.cloudflare.com/workers/observability/errors/#validation-errors-10021
-    this.#key ??=
-      this.#secret === undefined ? randomBytes(32) : sha256(utf8(`taper mcp session v1\n${this.#secret}`));
-    return managedNonce(xchacha20poly1305)(this.#key, utf8(subject));
+    return managedNonce(xchacha20poly1305)(this.#key(), utf8(subject));
   }
 
   seal(id: string, subject: string): string {
