@@ -79,6 +79,6 @@ export function routeOf(upstream: Upstream, settings: GatewaySettings, cacheByte
     protocol: protocol === "http" ? undefined : createProtocol(protocol, prefix.split("/").slice(1), mcp),
     resource,
     mcp: resource && mcpFront(resource, allowedOrigins),
-    mask: secret && new Mask(secret.spellings, warn),
+    mask: secret && new Mask(secret.hidden, warn),
   };
 }

@@ -1,4 +1,4 @@
-// An upstream's secret: the header that carries it there, and the spellings in which it must not come back.
+// An upstream's secret: the header that carries it there, and what of it must not come back.
 
 import { type RawValue, text } from "../settings/values.js";
 import { fromBase64, fromLatin1 } from "../support/bytes.js";
@@ -14,8 +14,8 @@ export interface HeaderTemplate {
 export interface Secret {
   readonly header: string;
   readonly value: string;
-  /** Each is printable ASCII. */
-  readonly spellings: readonly string[];
+  /** What is masked in replies. Each is printable ASCII. */
+  readonly hidden: readonly string[];
 }
 
 const PLACEHOLDER = "{secret}";
@@ -41,26 +41,6 @@ export function readHeaderTemplate(written: string): HeaderTemplate {
   return { name: name.toLowerCase(), value };
 }
 
-/** What stays the same in the base64 of any text that holds `secret`, for each of its three alignments. */
-function inBase64(secret: string): string[] {
-  return [0, 1, 2].map((skipped) =>
-    btoa(secret.slice(skipped)).slice(0, Math.floor(((secret.length - skipped) * 4) / 3)),
-  );
-}
-
-function spellingsOf(secret: string): string[] {
-  const inJson = JSON.stringify(secret).slice(1, -1);
-  const inUrl = encodeURIComponent(secret);
-  // Encoders differ on the punctuation of base64, in which many secrets are written: PHP, .NET, Gson and Python.
-  const dialects = [
-    inJson.replaceAll("/", "\\/"),
-    inJson.replaceAll("+", "\\u002B"),
-    inJson.replaceAll("=", "\\u003d"),
-    inUrl.replaceAll("%2F", "/"),
-  ];
-  return [secret, inJson, inUrl, ...dialects, ...inBase64(secret)];
-}
-
 export function secretOf(secret: string, template: HeaderTemplate): Secret {
   let value = template.value.split(PLACEHOLDER).join(secret);
   const hidden = [secret];
@@ -73,5 +53,5 @@ export function secretOf(secret: string, template: HeaderTemplate): Secret {
     const password = /:([ -~]+)$/.exec(plain)?.[1] ?? "";
     if (password.length >= SHORTEST_SECRET && !template.value.includes(password)) hidden.push(password);
   }
-  return { header: template.name, value, spellings: [...new Set(hidden.flatMap(spellingsOf))] };
+  return { header: template.name, value, hidden };
 }

@@ -43,7 +43,7 @@ export default [
   ...group(
     "gateway",
     ["gateway/masking"],
-    [["a split secret passes", "this.#safeLength(bytes);", "bytes.length;"]],
+    [["a split secret passes", "this.#safeLength(bytes, held.length)", "bytes.length"]],
   ),
   ...group(
     "gateway",
