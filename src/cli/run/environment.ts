@@ -1,6 +1,10 @@
 // What a command inherits from `taper run`: every variable, except those that would give it more rights than its token.
 
 import { readTokenFile } from "../../runtime/node/job-credentials.js";
+import { utf8 } from "../../support/bytes.js";
+import { SecretPatterns } from "../../support/secrets/patterns.js";
+import { Search } from "../../support/secrets/search.js";
+import { readLogins } from "../saved/logins.js";
 
 /** Every variable of Taper's is withheld, so that a new one cannot be forgotten. */
 const OWN = /^TAPER_/i;
@@ -12,8 +16,27 @@ const TOKEN_FILE = /^TAPER_.*TOKEN_FILE$/i;
 const OWN_FILE = /^TAPER_.*_FILE$/i;
 
 /** A short secret could occur in a value by chance, so it must match the whole value, and a very short one is ignored. */
-function holds(value: string, secret: string): boolean {
-  return secret.length >= 12 ? value.includes(secret) : secret.length >= 8 && value === secret;
+function testForCopies(secrets: readonly string[]): (value: string) => boolean {
+  const long = secrets.filter(({ length }) => length >= 12);
+  const patterns = long.length > 0 ? new SecretPatterns(long) : undefined;
+  return (value) => {
+    if (value.length >= 8 && secrets.includes(value)) return true;
+    try {
+      return patterns !== undefined && new Search(patterns).next(utf8(value)).length > 0;
+    } catch {
+      // The value is so like a secret that the search gave up.
+      return true;
+    }
+  };
+}
+
+function savedTokens(): string[] {
+  try {
+    return readLogins().logins.map(({ token }) => token);
+  } catch {
+    // A damaged file must not stop a job that has other credentials.
+    return [];
+  }
 }
 
 function secretsIn(name: string, value: string): string[] {
@@ -54,13 +77,12 @@ export async function inheritedEnvironment(
   keyVariables: readonly string[],
 ): Promise<NodeJS.ProcessEnv> {
   const withheld = await withheldNames(subject);
-  const secrets = [
+  const holdsCopy = testForCopies([
+    ...savedTokens(),
     ...withheld.flatMap((name) => secretsIn(name, process.env[name] ?? "")),
     ...keyVariables.flatMap((name) => process.env[name]?.trim() ?? []),
-  ];
+  ]);
   return Object.fromEntries(
-    Object.entries(process.env).filter(
-      ([name, value = ""]) => !withheld.includes(name) && !secrets.some((secret) => holds(value, secret)),
-    ),
+    Object.entries(process.env).filter(([name, value = ""]) => !withheld.includes(name) && !holdsCopy(value)),
   );
 }
