@@ -17,6 +17,11 @@ type Widener = (draft: Draft) => Draft[];
 /** A number, a UUID, or a hash such as a commit's. */
 const ID = /^(\d+|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-f]{16,})$/i;
 
+/** Enough that few of the hashes in `mayBeShared` collide. */
+const SLOTS_PER_ENTRY = 128;
+/** Bounds the memory of one round of merges. What it leaves out is found in the next. */
+const MOST_GROUPS = 200_000;
+
 function withAnyIds(draft: Draft): Draft {
   return { ...draft, segments: draft.segments.map((segment) => (ID.test(segment) ? "*" : segment)) };
 }
@@ -39,22 +44,50 @@ function alone(draft: Draft): Widened {
 }
 
 interface Group {
-  readonly draft: Draft;
-  readonly members: Set<Widened>;
+  readonly members: Widened[];
+  /** Which of its first member's wider entries it is. Keeping that entry itself would take several times the memory. */
+  readonly choice: number;
+  readonly firstWildcard: number;
+}
+
+/** FNV-1a. */
+function hashOf(text: string): number {
+  let hash = 0x811c9dc5;
+  for (let index = 0; index < text.length; index++)
+    hash = Math.imul(hash ^ text.charCodeAt(index), 0x01000193);
+  return hash >>> 0;
+}
+
+/**
+ * Tells whether a wider entry may stand for several of `entries`. Most stand for one, and there is one for each
+ * segment of each path, so they are counted by hash and not kept. A collision only costs a needless group.
+ */
+function mayBeShared(entries: ReadonlySet<Widened>, widen: Widener): (text: string) => boolean {
+  const counts = new Uint8ClampedArray(entries.size * SLOTS_PER_ENTRY + 1);
+  const slotOf = (text: string): number => hashOf(text) % counts.length;
+  for (const entry of entries) {
+    for (const slot of new Set(widen(entry.draft).map(textOf).map(slotOf)))
+      counts[slot] = (counts[slot] ?? 0) + 1;
+  }
+  return (text) => counts[slotOf(text)] !== 1;
 }
 
 /** The entries that each wider one could replace: the largest group first, and then the most specific. */
-function groupsOf(entries: Iterable<Widened>, widen: Widener): Group[] {
+function groupsOf(entries: ReadonlySet<Widened>, widen: Widener): Group[] {
+  const isShared = mayBeShared(entries, widen);
   const groups = new Map<string, Group>();
   for (const entry of entries) {
-    for (const draft of widen(entry.draft).filter(fitsAnEntry)) {
+    for (const [choice, draft] of widen(entry.draft).entries()) {
       const text = textOf(draft);
-      groups.set(text, { draft, members: (groups.get(text)?.members ?? new Set<Widened>()).add(entry) });
+      if (!isShared(text) || !fitsAnEntry(draft)) continue;
+      const members = groups.get(text)?.members;
+      if (members && members.at(-1) !== entry) members.push(entry);
+      if (!members && groups.size < MOST_GROUPS)
+        groups.set(text, { members: [entry], choice, firstWildcard: draft.segments.indexOf("*") });
     }
   }
-  const firstWildcard = ({ draft }: Group): number => draft.segments.indexOf("*");
   return [...groups.values()].sort(
-    (a, b) => b.members.size - a.members.size || firstWildcard(b) - firstWildcard(a),
+    (a, b) => b.members.length - a.members.length || b.firstWildcard - a.firstWildcard,
   );
 }
 
@@ -67,9 +100,10 @@ function replace(entries: Set<Widened>, members: readonly Widened[], draft: Draf
 function merge(entries: Set<Widened>, widen: Widener, most: number): boolean {
   const before = entries.size;
   if (before <= most) return false;
-  for (const { draft, members } of groupsOf(entries, widen)) {
-    const remaining = [...members].filter((member) => entries.has(member));
-    if (entries.size > most && remaining.length > 1) replace(entries, remaining, draft);
+  for (const { members, choice } of groupsOf(entries, widen)) {
+    const remaining = members.filter((member) => entries.has(member));
+    if (entries.size <= most || remaining.length < 2) continue;
+    replace(entries, remaining, widen((members[0] as Widened).draft)[choice] as Draft);
   }
   return entries.size < before;
 }
@@ -97,7 +131,7 @@ export function widenedToFit(drafts: readonly Draft[], most: number): Widened[] 
   const entries = new Set(drafts.map(alone));
   while (merge(entries, withWildcards, most));
   const deepest = drafts.reduce((depth, { segments }) => Math.max(depth, segments.length), 0);
-  for (let depth = deepest; depth >= 0; depth--) merge(entries, subtreeAt(depth), most);
+  for (let depth = deepest; depth >= 0; depth--) while (merge(entries, subtreeAt(depth), most));
   undoNeedless(entries, most);
   return [...entries];
 }
