@@ -12,6 +12,22 @@ export interface Actor extends Involved {
   readonly address?: string | undefined;
 }
 
+/** The tokens that were ended, each with its descendants. */
+export type Ending = {
+  /** For a subject, an organisation or everything: only tokens of an earlier generation ended. */
+  readonly generation?: number | undefined;
+} & (
+  | {
+      /** A key's tokens are all that were obtained with it, and those of each pair that is bound to it. */
+      readonly scope: "token" | "pair" | "key" | "subject" | "organization";
+      readonly id: string;
+      /** For a token that was named by its id alone: it ended only if it is this subject's. */
+      readonly subject?: string | undefined;
+    }
+  /** "listed" means those that have `revoked` lines of their own, just before this one. */
+  | { readonly scope: "everything" | "listed" }
+);
+
 /** Its `Actor` fields describe the new token. */
 export interface IssuedEvent extends Actor {
   readonly event: "issued";
@@ -23,6 +39,9 @@ export interface IssuedEvent extends Actor {
   readonly pairId?: string | undefined;
   /** A service token's consumer. */
   readonly target?: string;
+  readonly generation: number;
+  /** The refresh token that was spent on this one. */
+  readonly ended?: Ending | undefined;
 }
 
 export interface RefusedEvent extends Actor {
@@ -41,6 +60,8 @@ export interface AllowedEvent extends Involved {
   readonly what: "request";
   readonly method: string;
   readonly path: string;
+  /** Marks a tRPC batch with an ambiguous path, whose members have no lines of their own. */
+  readonly batch?: true | undefined;
   readonly sla?: string | undefined;
   readonly status?: number | undefined;
 }
@@ -50,10 +71,12 @@ interface Action extends Actor {
   readonly target?: string | undefined;
   readonly keyId?: string | undefined;
   readonly detail?: string | undefined;
+  readonly ended: Ending | false;
 }
 
 export interface RevokedEvent extends Action {
   readonly event: "revoked";
+  readonly ended: Ending;
   readonly what:
     | "token"
     | "token_by_id"

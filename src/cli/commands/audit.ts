@@ -19,7 +19,8 @@ function describeMember({ id, kind, subject, label, parentId, depth, state, expi
     live: `until ${expiresAtTime}`,
     expired: `expired ${expiresAtTime}`,
     revoked: "revoked",
-    unknown: undefined,
+    spent: "spent",
+    unknown: expiresAtTime && `perhaps revoked, else until ${expiresAtTime}`,
   };
   const parts = [
     id,

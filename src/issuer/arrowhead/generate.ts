@@ -138,7 +138,10 @@ async function issueAll(
       parentId: caller.grant.id,
       address: caller.address?.text,
       target: `${row.consumerOrganization}/${row.consumer}`,
+      keyId: caller.grant.bindings.key,
+      pairId: caller.grant.bindings.pair,
       expiresAt: row.expiresAt,
+      generation: caller.grant.lineage.generation,
     }),
   );
   return generated;

@@ -68,7 +68,13 @@ export async function addProviderKeys(
   const added = rows.length - (await table.findMany(rows.map(({ provider }) => provider))).length;
   await (added > 0 ? storeForRecords(issuer, organizationOf(caller), added).providerKeys : table).put(rows);
   for (const { provider } of rows) {
-    issuer.observer.audit({ event: "changed", what: "provider_key_added", ...by(caller), target: provider });
+    issuer.observer.audit({
+      event: "changed",
+      what: "provider_key_added",
+      ...by(caller),
+      target: provider,
+      ended: false,
+    });
   }
   return keys;
 }
@@ -81,7 +87,13 @@ export async function removeProviderKeys(
 ): Promise<number> {
   const removed = await tableOf(issuer).remove(names.map((name) => providerOf(caller, name)));
   for (const target of removed) {
-    issuer.observer.audit({ event: "changed", what: "provider_key_removed", ...by(caller), target });
+    issuer.observer.audit({
+      event: "changed",
+      what: "provider_key_removed",
+      ...by(caller),
+      target,
+      ended: false,
+    });
   }
   return removed.length;
 }

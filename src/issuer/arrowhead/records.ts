@@ -71,6 +71,12 @@ export async function revokeServiceTokens(
 ): Promise<void> {
   const { serviceTokens } = requireStore(issuer, SERVICE_TOKENS);
   await mapInSlices(await serviceTokens.remove(organizationOf(caller), references), (target) =>
-    issuer.observer.audit({ event: "revoked", what: "service", ...by(caller), target }),
+    issuer.observer.audit({
+      event: "revoked",
+      what: "service",
+      ...by(caller),
+      target,
+      ended: { scope: "token", id: target },
+    }),
   );
 }

@@ -7,11 +7,13 @@ import { rightsNeeded } from "../../contract/records.js";
 import { type ApiKey, type ApiKeyTable, differenceBetween } from "../../store/api-keys.js";
 import { fingerprint, newId } from "../../support/bytes.js";
 import { TaperError } from "../../support/errors.js";
+import { tokensOf } from "../audit.js";
 import type { Caller } from "../authentication/caller.js";
 import { newKeySecret } from "../authentication/key-checker.js";
 import { assertAllowed } from "../authorization/authorize.js";
 import { storeForChange, storeForRecords } from "../authorization/quotas.js";
 import { type Issuer, nowOf, requireStore } from "../issuer.js";
+import { acknowledge } from "../tokens/revoke.js";
 import { assertWithinOwnAddresses } from "./addresses.js";
 import { digestOf } from "./digest.js";
 import { assertWithinOwnRights } from "./giving.js";
@@ -56,7 +58,12 @@ export async function createApiKey(
   };
   requireStore(issuer, PURPOSE);
   const { apiKeys } = storeForRecords(issuer, name.organization);
-  const creation = { what: "api_key_created", target: keySubjectOf(name), keyId: key.id } as const;
+  const creation = {
+    what: "api_key_created",
+    target: keySubjectOf(name),
+    keyId: key.id,
+    ended: false,
+  } as const;
   if (await commit(issuer, caller, creation, () => apiKeys.create(key, fingerprint(secret))))
     return { key, secret };
   throw new TaperError("conflict", `the API key name ${subjectOf(name)} is taken, in this case or another`);
@@ -118,12 +125,19 @@ export async function updateApiKey(
     difference === "bindings"
       ? storeForRecords(issuer, name.organization, 0)
       : storeForChange(issuer, name.organization, current, wanted);
-  const revokes = difference !== "comment";
-  const update = { what: "api_key_updated", target: keySubjectOf(name), charged: revokes, revokes } as const;
+  const [target, revokes] = [keySubjectOf(name), difference !== "comment"];
+  const update = {
+    what: "api_key_updated",
+    target,
+    ended: revokes && tokensOf(target),
+    charged: revokes,
+  } as const;
   let stored: ApiKey | undefined;
   await commit(issuer, caller, update, async () => {
     stored = await apiKeys.replace(current, wanted);
-    return stored !== undefined && { keyId: stored.id };
+    if (!stored) return false;
+    // The store has revoked the old id if it gave the key a new one, which also ends the tokens of users who sent it.
+    return { keyId: stored.id, ...(stored.id !== current.id && { ended: { scope: "key", id: current.id } }) };
   });
   if (stored) return stored;
   throw changedMeanwhile(API_KEYS, name, "changed");
@@ -144,8 +158,9 @@ export async function rotateApiKey(
     what: "api_key_rotated",
     target: keySubjectOf(name),
     keyId: key.id,
+    ended: false,
     charged: true,
-    revokes: true,
+    outdatesCaches: true,
   } as const;
   const write = (): Promise<boolean> => apiKeysOf(issuer).rotate(key, fingerprint(secret), oldEndsAt);
   if (await commit(issuer, caller, rotation, write)) return { key, secret };
@@ -153,10 +168,8 @@ export async function rotateApiKey(
 }
 
 export async function revokeApiKey(issuer: Issuer, caller: Caller, name: QualifiedName): Promise<void> {
-  const deletion = { event: "revoked", what: "api_key", target: keySubjectOf(name), revokes: true } as const;
-  const deleted = await commit(issuer, caller, deletion, async () => {
-    const keyId = await apiKeysOf(issuer).revoke(name);
-    return keyId !== undefined && { keyId };
-  });
-  if (!deleted) throw notFound(API_KEYS, name);
+  const keyId = await apiKeysOf(issuer).revoke(name);
+  if (keyId === undefined) throw notFound(API_KEYS, name);
+  const ended = { scope: "key", id: keyId } as const;
+  await acknowledge(issuer, caller, { what: "api_key", target: keySubjectOf(name), keyId, ended });
 }

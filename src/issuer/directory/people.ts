@@ -11,6 +11,7 @@ import { type Person, roleNamesOf, type User, type UserRecord } from "../../stor
 import { newId } from "../../support/bytes.js";
 import { invalid, TaperError } from "../../support/errors.js";
 import { DECOY_HASH } from "../../support/password-hash.js";
+import { auditChanges, tokensOf } from "../audit.js";
 import { userGrant } from "../authentication/authenticate.js";
 import type { Caller } from "../authentication/caller.js";
 import { badIdentity } from "../authentication/identity/identity-token.js";
@@ -140,9 +141,7 @@ async function changeRoles(
     resourceVersion: newId(),
   };
   const { users } = requireStore(issuer, SIGNING_IN);
-  if (!(await users.replace(user, current.resourceVersion, expected))) return undefined;
-  await issuer.revocations.catchUp();
-  return user;
+  return (await users.replace(user, current.resourceVersion, expected)) ? user : undefined;
 }
 
 /** The person's user, with the roles that this sign-in gives. A refusal first takes away the roles that they had. */
@@ -165,15 +164,20 @@ export async function admitPerson(
       ? await changeRoles(issuer, current, signIn, roles, expected)
       : await createPerson(issuer, signIn, roles, expected);
     if (!written) continue;
-    issuer.observer.audit({
-      event: "changed",
-      what: current ? "user_updated" : "user_created",
-      subject: subjectOf(written),
-      externalSubject: signIn.person.sub,
-      address: address?.text,
-      target: subjectOf(written),
-      detail: `roles: ${roles.join(", ") || "none"}`,
-    });
+    const subject = subjectOf(written);
+    await auditChanges(issuer, [
+      {
+        event: "changed",
+        what: current ? "user_updated" : "user_created",
+        subject,
+        externalSubject: signIn.person.sub,
+        address: address?.text,
+        target: subject,
+        detail: `roles: ${roles.join(", ") || "none"}`,
+        ended: current ? tokensOf(subject) : false,
+      },
+    ]);
+    if (current) await issuer.revocations.catchUp();
   }
   throw new TaperError("stale_version", "the user or their roles kept changing; sign in again");
 }

@@ -1,11 +1,11 @@
 // What is the same for users, roles, API keys and workloads: finding one, and committing a change.
 
 import { type QualifiedName, subjectOf } from "../../access/names.js";
-import type { ChangedEvent, RevokedEvent } from "../../contract/audit.js";
+import type { ChangedEvent, Ending } from "../../contract/audit.js";
 import { KINDS, type Kind } from "../../contract/records.js";
 import type { Directory } from "../../store/records.js";
 import { TaperError } from "../../support/errors.js";
-import { by } from "../audit.js";
+import { auditChanges, by } from "../audit.js";
 import type { Caller } from "../authentication/caller.js";
 import type { Issuer } from "../issuer.js";
 import { chargeBulkRevocation } from "../tokens/revoke.js";
@@ -41,14 +41,14 @@ export async function getRecord<Item>(
   return item;
 }
 
-type Change = (Pick<ChangedEvent, "what"> | Pick<RevokedEvent, "event" | "what">) & {
-  readonly target: string;
-  readonly keyId?: string;
+interface Change extends Pick<ChangedEvent, "what" | "target" | "keyId"> {
+  /** The tokens that it ends. This instance applies that before answering. */
+  readonly ended: Ending | false;
   /** It counts against the caller's allowance. A deletion or a reset never does, so that no flood can block one. */
   readonly charged?: boolean;
-  /** It ends tokens, so this instance applies it before answering. */
-  readonly revokes?: boolean;
-};
+  /** It ends no token, but what instances have cached, so it too is applied before answering. */
+  readonly outdatesCaches?: boolean;
+}
 
 /**
  * Makes a change with its allowance and its audit line, and tells whether it was made. `write` gives false if it
@@ -57,20 +57,15 @@ type Change = (Pick<ChangedEvent, "what"> | Pick<RevokedEvent, "event" | "what">
 export async function commit(
   issuer: Issuer,
   caller: Caller,
-  { charged, revokes, target, keyId, ...kind }: Change,
-  write: () => Promise<boolean | Pick<Change, "keyId">>,
+  { charged, outdatesCaches, ...change }: Change,
+  write: () => Promise<boolean | Partial<Pick<Change, "keyId" | "ended">>>,
 ): Promise<boolean> {
   if (charged) chargeBulkRevocation(issuer, caller);
   const written = await write();
   if (!written) return false;
-  issuer.observer.audit({
-    ...("event" in kind ? kind : { event: "changed", ...kind }),
-    ...by(caller),
-    target,
-    keyId,
-    ...(written !== true && written),
-  });
-  if (revokes) await issuer.revocations.catchUp();
+  const { what, target, keyId, ended } = { ...change, ...(written !== true && written) };
+  await auditChanges(issuer, [{ event: "changed", what, ...by(caller), target, keyId, ended }]);
+  if (ended || outdatesCaches) await issuer.revocations.catchUp();
   return true;
 }
 

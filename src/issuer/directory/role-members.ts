@@ -17,7 +17,9 @@ const NAMES_PER_READ = 1000;
 /** Each may have a rule of 130 KB. */
 const RECORDS_PER_READ = 16;
 
-function versionedName({ name, resourceVersion }: Pick<User, "name" | "resourceVersion">): string {
+type Versioned = Pick<User, "organization" | "name" | "resourceVersion">;
+
+function versionedName({ name, resourceVersion }: Versioned): string {
   return `${name} ${resourceVersion}`;
 }
 
@@ -48,11 +50,18 @@ export class MemberCheck {
   }
 
   /** Throws unless the caller may make this change to every member. Gives the members' subjects. */
-  async run(): Promise<string[]> {
+  run(): Promise<string[]> {
+    return this.subjects((page) =>
+      this.#checkAll(page.filter((member) => !this.#checkedVersions.has(versionedName(member)))),
+    );
+  }
+
+  /** Those of the role's members now. */
+  async subjects(onPage?: (page: readonly Versioned[]) => Promise<void>): Promise<string[]> {
     const subjects: string[] = [];
     for (let after: string | undefined = ""; after !== undefined; ) {
       const page = await this.#store.roles.memberVersions(this.#role, after, NAMES_PER_READ);
-      await this.#checkAll(page.filter((member) => !this.#checkedVersions.has(versionedName(member))));
+      await onPage?.(page);
       subjects.push(...page.map(subjectOf));
       after = page[NAMES_PER_READ - 1]?.name;
       if (after !== undefined) await yieldToEventLoop();

@@ -3,8 +3,7 @@ import type { Role } from "../../access/roles.js";
 import { formatRule, parseRuleAsync, type Rule } from "../../access/rules/rule.js";
 import { differencesBetween, tokensEndedBy } from "../../contract/changes.js";
 import { TaperError } from "../../support/errors.js";
-import { mapInSlices } from "../../support/scheduler.js";
-import { by } from "../audit.js";
+import { auditChanges, by, tokensOf } from "../audit.js";
 import type { Caller } from "../authentication/caller.js";
 import { storeForChange, storeForRecords } from "../authorization/quotas.js";
 import { type Issuer, requireStore } from "../issuer.js";
@@ -15,7 +14,6 @@ import { commit, getRecord, type RecordSource, withRetries } from "./records.js"
 import { MemberCheck } from "./role-members.js";
 
 const CHANGING_ROLES = "changing a role";
-const AUDIT_LINES_PER_SLICE = 1000;
 
 export const ROLES: RecordSource<Role> = { kind: "roles", directoryOf: (issuer) => issuer.roles };
 
@@ -68,7 +66,9 @@ export async function putRole(
     }
     if (!current) {
       const { roles } = storeForRecords(issuer, name.organization);
-      if (await commit(issuer, caller, { what: "role_created", target }, () => roles.create(role)))
+      if (
+        await commit(issuer, caller, { what: "role_created", target, ended: false }, () => roles.create(role))
+      )
         return { role, created: true };
       if (await store.roles.find(name)) return undefined;
       throw new TaperError(
@@ -85,13 +85,18 @@ export async function putRole(
     if (!tokensEndedBy("roles", "update", differencesBetween(current, role))) {
       const write = async (): Promise<boolean> =>
         current.comment === role.comment || roles.setComment(role, replaced);
-      return (await commit(issuer, caller, { what: "role_replaced", target }, write))
+      return (await commit(issuer, caller, { what: "role_replaced", target, ended: false }, write))
         ? { role: { ...current, comment: role.comment }, created: false }
         : undefined;
     }
     // A change that only takes rights away is safe for whoever joins meanwhile, so a new member does not make it fail.
     const harmless = await onlyTakesAway(await parseRuleAsync(current.accessRule), request.accessRule);
-    const replacement = { what: "role_replaced", target, charged: !checked, revokes: true } as const;
+    const replacement = {
+      what: "role_replaced",
+      target,
+      ended: { scope: "listed" },
+      charged: !checked,
+    } as const;
     if (!checked || (!harmless && checked.rules !== expected.rules)) {
       const members = new MemberCheck(
         store,
@@ -106,10 +111,17 @@ export async function putRole(
     const stored = await commit(issuer, caller, replacement, async () => {
       const members = await check.run();
       if (!(await roles.replace(role, replaced, harmless ? undefined : expected))) return false;
-      await mapInSlices(
-        members,
-        (member) => issuer.observer.audit({ event: "revoked", what: "user", ...by(caller), target: member }),
-        AUDIT_LINES_PER_SLICE,
+      // The write also ended the tokens of anyone who joined after the check, which only a harmless change lets happen.
+      const ended = harmless ? await check.subjects().catch(() => members) : members;
+      await auditChanges(
+        issuer,
+        ended.map((member) => ({
+          event: "revoked",
+          what: "user",
+          ...by(caller),
+          target: member,
+          ended: tokensOf(member),
+        })),
       );
       return true;
     });
@@ -127,7 +139,7 @@ export async function deleteRole(issuer: Issuer, caller: Caller, name: Qualified
       throw new TaperError("conflict", `the role ${subjectOf(name)} is in use, by ${member} at least`);
     // Once another change has got in first and the role has been judged again, no further one holds the deletion off.
     const expected = isFirst ? { ...current, comment: undefined } : undefined;
-    const deletion = { what: "role_deleted", target: subjectOf(name) } as const;
+    const deletion = { what: "role_deleted", target: subjectOf(name), ended: false } as const;
     return (await commit(issuer, caller, deletion, () => roles.remove(name, expected))) || undefined;
   });
 }

@@ -8,6 +8,7 @@ import { newId } from "../../support/bytes.js";
 import { invalid, TaperError } from "../../support/errors.js";
 import { hashPassword, onBehalfOf } from "../../support/password-hash.js";
 import { assertLongEnough } from "../../support/password-strength.js";
+import { tokensOf } from "../audit.js";
 import type { Caller } from "../authentication/caller.js";
 import { refusalOf } from "../authentication/token-checks.js";
 import { actingAs } from "../authorization/acting.js";
@@ -53,7 +54,7 @@ async function createUser(
     credentialId: newId(),
     resourceVersion: newId(),
   };
-  const creation = { what: "user_created", target: subjectOf(name) } as const;
+  const creation = { what: "user_created", target: subjectOf(name), ended: false } as const;
   if (await commit(issuer, caller, creation, () => users.create(user, rights.expected))) return user;
   const roleChanged =
     rights.expected && rights.expected.rules !== (await roles.version(name.organization)).rules;
@@ -91,7 +92,7 @@ async function respell(
   if (JSON.stringify(rightsIn(changed)) === JSON.stringify(rightsIn(current))) return current;
   const user = { ...changed, resourceVersion: newId() };
   const { users } = storeForChange(issuer, user.organization, rightsIn(current), rightsIn(user));
-  const update = { what: "user_updated", target: subjectOf(user), charged: true } as const;
+  const update = { what: "user_updated", target: subjectOf(user), ended: false, charged: true } as const;
   const write = (): Promise<boolean> => users.respell(user, current.resourceVersion, expected);
   return (await commit(issuer, caller, update, write)) ? user : undefined;
 }
@@ -168,7 +169,7 @@ export async function updateUser(
       what: "user_updated",
       target: subjectOf(name),
       charged: password === undefined && isFirst,
-      revokes: true,
+      ended: tokensOf(subjectOf(name)),
     } as const;
     return (await commit(issuer, caller, update, write)) ? user : undefined;
   });
@@ -192,7 +193,8 @@ export async function changeOwnPassword(issuer: Issuer, caller: Caller, password
   issuer.limits.passwordChanges.take(caller.grant, caller.address);
   const argon2id = onBehalfOf(`users of ${caller.grant.subject}`, issuer.argon2id);
   const passwordHash = await hashPassword(argon2id, password);
-  const update = { what: "user_updated", target: caller.grant.subject, revokes: true } as const;
+  const target = caller.grant.subject;
+  const update = { what: "user_updated", target, ended: tokensOf(target) } as const;
   await commit(issuer, caller, update, () => users.renewCredentials(user, newId(), passwordHash));
 }
 
@@ -227,7 +229,11 @@ export async function deleteUser(issuer: Issuer, caller: Caller, name: Qualified
     return users.remove(name, resourceVersion);
   };
   const first = await userToDelete(issuer, caller, name);
-  const deletion = { what: "user_deleted", target: subjectOf(name), revokes: true } as const;
+  const deletion = {
+    what: "user_deleted",
+    target: subjectOf(name),
+    ended: tokensOf(subjectOf(name)),
+  } as const;
   if (await commit(issuer, caller, deletion, () => remove(first, first.resourceVersion))) return;
   // Another change got in first, so the user is judged again. No further change can hold the deletion off.
   const second = await userToDelete(issuer, caller, name);

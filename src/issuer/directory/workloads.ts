@@ -9,6 +9,7 @@ import { providerNamed } from "../../settings/identity-providers.js";
 import type { Workload } from "../../store/workloads.js";
 import { newId } from "../../support/bytes.js";
 import { invalid, TaperError } from "../../support/errors.js";
+import { tokensOf } from "../audit.js";
 import type { Caller } from "../authentication/caller.js";
 import { refusalOf } from "../authentication/token-checks.js";
 import { mayDo } from "../authorization/authorize.js";
@@ -60,14 +61,14 @@ export async function putWorkload(
   if (dryRun) return { workload, created: !current };
   if (!current) {
     const store = storeForRecords(issuer, name.organization);
-    const creation = { what: "workload_created", target } as const;
+    const creation = { what: "workload_created", target, ended: false } as const;
     if (await commit(issuer, caller, creation, () => store.workloads.create(workload)))
       return { workload, created: true };
     if (await workloads.find(name)) throw changedMeanwhile(WORKLOADS, name, "created");
     throw new TaperError("conflict", `the workload name ${subjectOf(name)} is taken, in another case`);
   }
   const store = storeForChange(issuer, name.organization, current, { ...current, ...definition });
-  const replacement = { what: "workload_replaced", target, charged: true, revokes: true } as const;
+  const replacement = { what: "workload_replaced", target, ended: tokensOf(target), charged: true } as const;
   if (await commit(issuer, caller, replacement, () => store.workloads.replace(workload)))
     return { workload, created: false };
   throw changedMeanwhile(WORKLOADS, name, "deleted");
@@ -75,7 +76,8 @@ export async function putWorkload(
 
 export async function deleteWorkload(issuer: Issuer, caller: Caller, name: QualifiedName): Promise<void> {
   const { workloads } = requireStore(issuer, PURPOSE);
-  const deletion = { what: "workload_deleted", target: workloadSubjectOf(name), revokes: true } as const;
+  const target = workloadSubjectOf(name);
+  const deletion = { what: "workload_deleted", target, ended: tokensOf(target) } as const;
   if (!(await commit(issuer, caller, deletion, () => workloads.remove(name))))
     throw notFound(WORKLOADS, name);
 }

@@ -42,6 +42,6 @@ export async function login(issuer: Issuer, caller: Caller, request: LoginReques
       expiresAt: grant.expiresAt,
     });
   }
-  announce(issuer, minted, caller.address, caller.externalSubject);
+  announce(issuer, minted, caller.address, { externalSubject: caller.externalSubject });
   return answerWith(minted);
 }

@@ -6,6 +6,7 @@ import { type Grant, parentIdOf } from "../../access/grant.js";
 import { narrow } from "../../access/narrow.js";
 import { type AccessRule, formatRule } from "../../access/rules/rule.js";
 import { formatInstant } from "../../access/time.js";
+import type { IssuedEvent } from "../../contract/audit.js";
 import { newId } from "../../support/bytes.js";
 import { TaperError } from "../../support/errors.js";
 import type { Renewal, Token } from "../../token/claims.js";
@@ -58,7 +59,7 @@ export function announce(
   { observer }: Issuer,
   { token }: Minted,
   address: Address | undefined,
-  externalSubject?: string,
+  { externalSubject, ended }: Pick<IssuedEvent, "externalSubject" | "ended"> = {},
 ): void {
   observer.audit({
     event: "issued",
@@ -72,6 +73,8 @@ export function announce(
     keyId: token.bindings.key,
     pairId: token.bindings.pair,
     expiresAt: token.expiresAt,
+    generation: token.lineage.generation,
+    ended,
   });
 }
 

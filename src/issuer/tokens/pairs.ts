@@ -9,7 +9,7 @@ import type { Rotation } from "../../store/pairs.js";
 import type { PairRow } from "../../store/tables.js";
 import { newId, utf8 } from "../../support/bytes.js";
 import { invalid } from "../../support/errors.js";
-import type { Renewal } from "../../token/claims.js";
+import type { Renewal, Token } from "../../token/claims.js";
 import { type ContentKey, deriveKey } from "../../token/key-ring.js";
 import { asLiveHolder } from "../authentication/authenticate.js";
 import type { Caller } from "../authentication/caller.js";
@@ -90,8 +90,11 @@ function handOut(
   issuer: Issuer,
   { tokens, answer }: PairGeneration,
   address: Address | undefined,
+  spent?: Token,
 ): LoginAnswer {
-  for (const minted of tokens) announce(issuer, minted, address);
+  const ended = spent && ({ scope: "token", id: spent.id } as const);
+  for (const minted of tokens)
+    announce(issuer, minted, address, minted.token.kind === "refresh" ? { ended } : {});
   return answer;
 }
 
@@ -190,7 +193,7 @@ export async function refresh(issuer: Issuer, request: RefreshRequest): Promise<
   // Deleting a key ends the pairs that it finds, and it cannot find one that is only now taking it up.
   const takesUpKey = holder.grant.bindings.key !== token.bindings.key;
   const rotating = takesUpKey ? requireStore(actingAs(issuer, holder), PURPOSE).pairs : pairs;
-  if (await rotating.rotate({ ...next.row, ...grace })) return handOut(issuer, next, address);
+  if (await rotating.rotate({ ...next.row, ...grace })) return handOut(issuer, next, address, token);
 
   const pair = await pairs.find(next.row.id);
   if (!pair) throw refusalOf(token, "revoked_token", "the token has been revoked");

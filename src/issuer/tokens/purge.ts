@@ -68,6 +68,7 @@ export async function purge(
     what: "purge",
     ...by(caller),
     detail: `${request.mode}: ${count}`,
+    ended: count > 0 && { scope: "listed" },
   });
   return { count, ids: ids.slice(0, MOST_LISTED) };
 }

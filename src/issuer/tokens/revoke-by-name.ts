@@ -6,7 +6,7 @@ import { endAllTokens } from "../../store/renewal.js";
 import type { Store } from "../../store/store.js";
 import { newId } from "../../support/bytes.js";
 import { invalid, TaperError } from "../../support/errors.js";
-import { by } from "../audit.js";
+import { auditChanges, by, tokensOf } from "../audit.js";
 import type { Caller } from "../authentication/caller.js";
 import { assertNothingDenied, mayDo, spendUse } from "../authorization/authorize.js";
 import { type Issuer, requireStore } from "../issuer.js";
@@ -62,9 +62,11 @@ export async function revokeById(issuer: Issuer, caller: Caller, subject: string
     (await store.revocations.hasMostNamed(subject, issuer.settings.deletionsPerOrganization))
   ) {
     await revokeWholeSubject(store, subject);
-    issuer.observer.audit({ event: "revoked", what: "user", ...by(caller), target: subject });
+    const ended = tokensOf(subject);
+    await auditChanges(issuer, [{ event: "revoked", what: "user", ...by(caller), target: subject, ended }]);
   } else await store.revocations.addNamed(subject, id);
-  await acknowledge(issuer, caller, { what: "token_by_id", target: id, detail: subject });
+  const ended = { scope: "token", id, subject } as const;
+  await acknowledge(issuer, caller, { what: "token_by_id", target: id, detail: subject, ended });
 }
 
 /** Every token of one organisation or, with none named, of all. Passwords, keys and workloads go on working. */
@@ -81,6 +83,9 @@ export async function revokeAll(
   await spendUse(issuer, caller.grant);
   if (!(await endAllTokens(db, organization)))
     throw new TaperError("not_found", `there is no organisation ${organization}`);
-  const what = organization === undefined ? "everything" : "organization";
-  await acknowledge(issuer, caller, { what, target: organization });
+  const ended =
+    organization === undefined
+      ? ({ scope: "everything" } as const)
+      : ({ scope: "organization", id: organization } as const);
+  await acknowledge(issuer, caller, { what: ended.scope, target: organization, ended });
 }

@@ -9,7 +9,7 @@ import { CLOCK_MARGIN } from "../../store/sweep.js";
 import { newId } from "../../support/bytes.js";
 import { invalid, TaperError } from "../../support/errors.js";
 import type { Token } from "../../token/claims.js";
-import { by } from "../audit.js";
+import { auditChanges, by, tokensOf } from "../audit.js";
 import { asHolder, authenticate } from "../authentication/authenticate.js";
 import type { Caller } from "../authentication/caller.js";
 import { actingAs } from "../authorization/acting.js";
@@ -41,10 +41,12 @@ export function assertMayRevoke(issuer: Issuer, caller: Caller, path: string): v
 export async function acknowledge(
   issuer: Issuer,
   caller: Caller,
-  ...revoked: Pick<RevokedEvent, "what" | "target" | "detail">[]
+  ...revoked: Pick<RevokedEvent, "what" | "target" | "keyId" | "detail" | "ended">[]
 ): Promise<void> {
-  for (const { what, ...about } of revoked)
-    issuer.observer.audit({ event: "revoked", what, ...by(caller), ...about });
+  await auditChanges(
+    issuer,
+    revoked.map(({ what, ...about }) => ({ event: "revoked", what, ...by(caller), ...about })),
+  );
   await issuer.revocations.catchUp();
 }
 
@@ -56,7 +58,11 @@ export async function endPairs(
   limit = 1,
 ): Promise<string[]> {
   const ids = await requireStore(issuer, PURPOSE).pairs.end(filter, nowOf(issuer) - CLOCK_MARGIN, limit);
-  await acknowledge(issuer, caller, ...ids.map((target) => ({ what: "pair", target }) as const));
+  await acknowledge(
+    issuer,
+    caller,
+    ...ids.map((id) => ({ what: "pair", target: id, ended: { scope: "pair", id } }) as const),
+  );
   return ids;
 }
 
@@ -73,7 +79,11 @@ async function revokeToken(issuer: Issuer, caller: Caller, token: Token): Promis
   issuer.limits.revocations.take(caller.grant, caller.address);
   if (pair !== undefined) await endPairs(issuer, caller, { id: pair });
   await revocations.add({ id: token.id, expiresAt: token.expiresAt });
-  await acknowledge(issuer, caller, { what: "token", target: token.id });
+  await acknowledge(issuer, caller, {
+    what: "token",
+    target: token.id,
+    ended: { scope: "token", id: token.id },
+  });
 }
 
 export async function logout(issuer: Issuer, caller: Caller): Promise<void> {
@@ -89,7 +99,7 @@ export async function revokeUser(issuer: Issuer, caller: Caller, user: Qualified
   // A name with no user can still hold service tokens that were generated unbound.
   const found = (await users.renewCredentials(user, newId())) || (await serviceTokens.removeHeldBy(user));
   if (!found) throw new TaperError("not_found", `there is no user ${target}`);
-  await acknowledge(issuer, caller, { what: "user", target });
+  await acknowledge(issuer, caller, { what: "user", target, ended: tokensOf(target) });
 }
 
 async function revoker(

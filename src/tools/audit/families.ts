@@ -1,78 +1,98 @@
 // Families of tokens, and what became of each, as far as an audit log tells.
 //
-// Ids and times decide, not the order of lines, so the logs of several instances may be joined in any order.
+// Ids, generations and times decide, not the order of lines, so the logs of several instances may be joined in any order.
 
 import { splitSubject } from "../../access/names.js";
 import { formatInstant } from "../../access/time.js";
-import type { AuditLine } from "./lines.js";
-
-interface Issue extends Pick<AuditLine, "parentId" | "label" | "keyId" | "pairId"> {
-  readonly id: string;
-  readonly kind: string;
-  readonly subject: string;
-  /** With a fraction that keeps the lines of one millisecond in the order of the log. */
-  readonly atMs: number;
-  /** Undefined for a token that the log shows only making calls. `atMs` is then the time of its first call. */
-  readonly expiresAt: number | undefined;
-}
+import type { ChangedEvent, Ending } from "../../contract/audit.js";
+import { Endings, type Fate, type Logged, type Membership } from "./endings.js";
+import type { AuditLine, Issue } from "./lines.js";
+import { endedByOldLine, type KeySighting, keyUpdates, refreshes } from "./old-lines.js";
 
 export interface Member extends Pick<Issue, "id" | "kind" | "subject" | "parentId" | "label" | "pairId"> {
   readonly depth: number;
   readonly issuedAt: string | undefined;
   readonly expiresAtTime: string | undefined;
-  readonly state: "live" | "expired" | "revoked" | "unknown";
+  readonly state: "live" | "expired" | Fate;
   /** Whether no later member has the same parent. */
   readonly isLast: boolean;
 }
 
-/** Changes that end every token of their target. */
-const ENDING_CHANGES = [
-  "user_updated",
-  "user_deleted",
-  "password_reset",
-  "workload_replaced",
-  "workload_deleted",
-];
+type Life = Pick<Member, "issuedAt" | "expiresAtTime" | "state">;
+
 /** Deeper than any token, so only a damaged log gets there. */
 const DEEPEST = 64;
 
-function byTime(a: Issue, b: Issue): number {
-  return a.atMs - b.atMs;
+function isChange({ event, what }: AuditLine, wanted: ChangedEvent["what"]): boolean {
+  return event === "changed" && what === wanted;
 }
 
-/** What a line revokes: one token, pair or key, or all the tokens that a user, an organisation or everyone has by then. */
-function scopeOf({ event, what, target, detail, keyId }: AuditLine): string | undefined {
-  if (event === "changed") return ENDING_CHANGES.includes(what) ? `user ${target}` : undefined;
-  if (event !== "revoked") return undefined;
-  if (what === "token_by_id") return `token ${target} of ${detail}`;
-  if (what === "api_key") return `api_key ${keyId}`;
-  return what === "everything" ? what : `${what} ${target}`;
-}
-
-function append<Key, Item>(lists: Map<Key, Item[]>, key: Key, item: Item): void {
-  const list = lists.get(key);
-  if (list) list.push(item);
-  else lists.set(key, [item]);
+function groupsOf(subject: string): Ending[] {
+  const { organization } = splitSubject(subject);
+  return [
+    { scope: "subject", id: subject },
+    { scope: "organization", id: organization },
+    { scope: "everything" },
+  ];
 }
 
 export class Families {
   readonly #issues = new Map<string, Issue>();
-  /** The times at which each scope was revoked. */
-  readonly #revocations = new Map<string, number[]>();
+  readonly #logged: Logged[] = [];
+  readonly #keyChanges: KeySighting[] = [];
+  /** The key that each pair is bound to, which its first tokens may have begun without. */
+  readonly #keyByPair = new Map<string | undefined, string>();
+  #restoredAtMs = 0;
   #lastMs = 0;
   /** How many lines before this one have the same time. */
   #tied = 0;
 
   add(line: AuditLine): void {
-    const { event, what: kind, tokenId: id, subject, parentId, label, keyId, pairId, expiresAt } = line;
     const timeMs = Date.parse(line.time);
     this.#tied = timeMs === this.#lastMs ? this.#tied + 1 : 0;
     this.#lastMs = timeMs;
     const atMs = timeMs + Math.min(this.#tied, 1023) / 1024;
-    if (event === "issued" && id && subject && expiresAt)
-      this.#issues.set(id, { id, kind, subject, parentId, label, keyId, pairId, expiresAt, atMs });
-    const scope = scopeOf(line);
-    if (scope !== undefined) append(this.#revocations, scope, atMs);
+    switch (line.event) {
+      case "issued":
+        this.#addIssue(line, atMs);
+        break;
+      case "revoked":
+      case "changed":
+        this.#addChange(line, atMs);
+        break;
+      default:
+        line.event satisfies "allowed" | "refused";
+    }
+  }
+
+  #addIssue(line: AuditLine, atMs: number): void {
+    const { what: kind, tokenId: id, subject, parentId, label, keyId, pairId, expiresAt, generation } = line;
+    if (!id || !subject || !expiresAt) return;
+    const consumer = line.target;
+    this.#issues.set(id, {
+      id,
+      kind,
+      subject,
+      parentId,
+      label,
+      keyId,
+      pairId,
+      consumer,
+      generation,
+      expiresAt,
+      atMs,
+    });
+    if (kind === "refresh" && pairId && keyId) this.#keyByPair.set(pairId, keyId);
+    if (line.ended) this.#logged.push({ ending: line.ended, atMs, fate: "spent" });
+  }
+
+  #addChange(line: AuditLine, atMs: number): void {
+    const { target: subject, keyId, ended } = line;
+    const ending = ended ?? endedByOldLine(line);
+    if (ending) this.#logged.push({ ending, atMs, fate: "revoked" });
+    const isOldUpdate = ended === undefined && isChange(line, "api_key_updated");
+    if (subject && keyId) this.#keyChanges.push({ subject, keyId, atMs, isOldUpdate });
+    if (isChange(line, "store_restored")) this.#restoredAtMs = Math.max(this.#restoredAtMs, atMs);
   }
 
   /** Adds the token that made a call, for a log that may lack its issue, as a gateway's does. */
@@ -80,23 +100,32 @@ export class Families {
     if (event !== "allowed" || !id || !subject) return;
     const [known, atMs] = [this.#issues.get(id), Date.parse(time)];
     if (known && (known.expiresAt !== undefined || known.atMs <= atMs)) return;
-    const unknown = { keyId: undefined, pairId: undefined, expiresAt: undefined };
-    this.#issues.set(id, { id, kind: "access", subject, parentId, label, atMs, ...unknown });
+    this.#issues.set(id, { id, kind: "access", subject, parentId, label, atMs });
   }
 
   /** Each token before its children, oldest first. `from` picks the family of one token or pair. */
   *members(nowMs: number, from?: string): Generator<Member> {
+    const issues = [...this.#issues.values()].sort((a, b) => a.atMs - b.atMs);
     const children = new Map<string | undefined, Issue[]>();
-    const issues = [...this.#issues.values()].sort(byTime);
-    for (const issue of issues) append(children, issue.parentId, issue);
+    for (const issue of issues) {
+      const siblings = children.get(issue.parentId);
+      if (siblings) siblings.push(issue);
+      else children.set(issue.parentId, [issue]);
+    }
+    const endings = new Endings(
+      [...this.#logged, ...keyUpdates(this.#keyChanges, issues), ...refreshes(issues)],
+      this.#restoredAtMs,
+    );
     const drawn = new Set<Issue>();
-    const describe = this.#describe.bind(this);
+    const describe = (issue: Issue): Life => this.#lifeOf(issue, endings, nowMs);
     function* family(siblings: readonly Issue[], depth: number): Generator<Member> {
       for (const issue of siblings) {
         if (drawn.has(issue) || depth > DEEPEST) continue;
         drawn.add(issue);
-        yield describe(issue, nowMs, depth, issue === siblings.at(-1));
-        yield* family(children.get(issue.id) ?? [], depth + 1);
+        const { id, kind, subject, parentId, label, pairId } = issue;
+        const isLast = issue === siblings.at(-1);
+        yield { id, kind, subject, parentId, label, pairId, depth, isLast, ...describe(issue) };
+        yield* family(children.get(id) ?? [], depth + 1);
       }
     }
     yield* family(
@@ -111,37 +140,40 @@ export class Families {
     return id === from || (isOrphan && (parentId === from || pairId === from));
   }
 
-  #describe(issue: Issue, nowMs: number, depth: number, isLast: boolean): Member {
-    const { id, kind, subject, parentId, label, pairId, atMs, expiresAt } = issue;
-    const place = { id, kind, subject, parentId, label, pairId, depth, isLast };
-    if (expiresAt === undefined) {
-      const state = this.#isRevoked(issue) ? "revoked" : "unknown";
-      return { ...place, issuedAt: undefined, expiresAtTime: undefined, state };
-    }
-    const unrevoked = expiresAt * 1000 <= nowMs ? "expired" : "live";
+  #lifeOf(issue: Issue, endings: Endings, nowMs: number): Life {
+    const { atMs, expiresAt } = issue;
+    const expiresAtMs = (expiresAt ?? Number.POSITIVE_INFINITY) * 1000;
+    const fate = endings.fateOf(this.#membershipsOf(issue), atMs, expiresAtMs);
+    if (expiresAt === undefined)
+      return { issuedAt: undefined, expiresAtTime: undefined, state: fate ?? "unknown" };
+    const hasExpired = expiresAtMs <= nowMs && (fate === undefined || fate === "unknown");
     return {
-      ...place,
       issuedAt: formatInstant(Math.floor(atMs / 1000)),
       expiresAtTime: formatInstant(expiresAt),
-      state: this.#isRevoked(issue) ? "revoked" : unrevoked,
+      state: hasExpired ? "expired" : (fate ?? "live"),
     };
   }
 
-  /** A token that expired before the revocation came is only expired. */
-  #isRevoked(issue: Issue): boolean {
-    const { subject, keyId, pairId, expiresAt = Number.POSITIVE_INFINITY } = issue;
-    const scopes = [...(pairId ? [`pair ${pairId}`] : []), ...(keyId ? [`api_key ${keyId}`] : [])];
-    let [id, steps]: [string | undefined, number] = [issue.id, 0];
+  /** Everything whose end is the token's end. */
+  #membershipsOf(issue: Issue): Membership[] {
+    const { subject, consumer } = issue;
+    const ids: Ending[] = [];
     let oldest = issue;
+    let [id, steps]: [string | undefined, number] = [issue.id, 0];
     for (; id !== undefined && steps <= DEEPEST; id = this.#issues.get(id)?.parentId, steps++) {
-      scopes.push(`token ${id}`, `token ${id} of ${subject}`);
       oldest = this.#issues.get(id) ?? oldest;
+      ids.push({ scope: "token", id });
+      // A service token's own reference is not among the ids that can be revoked by name.
+      if (steps > 0 || issue.kind !== "service") ids.push({ scope: "token", id, subject });
     }
-    const groups = [`user ${subject}`, `organization ${splitSubject(subject).organization}`, "everything"];
-    const cameAfter = (scope: string, sinceMs: number): boolean =>
-      this.#revocations.get(scope)?.some((atMs) => atMs >= sinceMs && atMs < expiresAt * 1000) ?? false;
-    return (
-      scopes.some((scope) => cameAfter(scope, 0)) || groups.some((scope) => cameAfter(scope, oldest.atMs))
-    );
+    // A line about a call, or an old one about a service token, leaves these to the line of an ancestor.
+    const { pairId = oldest.pairId, keyId = oldest.keyId, generation = oldest.generation } = issue;
+    if (pairId) ids.push({ scope: "pair", id: pairId });
+    for (const key of [keyId, this.#keyByPair.get(pairId)]) if (key) ids.push({ scope: "key", id: key });
+    return [
+      ...ids.map((of) => ({ of })),
+      ...groupsOf(subject).map((of) => ({ of, sinceMs: oldest.atMs, generation })),
+      ...(consumer ? groupsOf(consumer) : []).map((of) => ({ of, sinceMs: issue.atMs })),
+    ];
   }
 }

@@ -2,6 +2,7 @@
 
 import * as z from "zod";
 import { NEVER } from "../../access/time.js";
+import type { AuditEvent, Ending } from "../../contract/audit.js";
 import { utf16Encoding } from "../../support/text.js";
 
 /** No line of Taper's comes near this. */
@@ -14,9 +15,26 @@ const text = z
   .nullish()
   .transform((value) => value ?? undefined);
 
+/** The fields without which a line of each event is broken. */
+const NEEDED = {
+  issued: ["tokenId", "subject", "expiresAt"],
+  allowed: ["subject", "method", "path"],
+  refused: [],
+  revoked: [],
+  changed: [],
+} as const satisfies Record<AuditEvent["event"], readonly string[]>;
+
+const SCOPES_WITH_ID = ["token", "pair", "key", "subject", "organization"] as const;
+const generation = z.number().optional();
+
+const endingSchema = z.union([
+  z.object({ scope: z.enum(SCOPES_WITH_ID), id: z.string(), subject: z.string().optional(), generation }),
+  z.object({ scope: z.enum(["everything", "listed"]), generation }),
+]) satisfies z.ZodType<Ending>;
+
 const lineSchema = z.object({
   time: z.iso.datetime({ offset: true }),
-  event: z.enum(["issued", "refused", "revoked", "changed", "allowed"]),
+  event: z.enum(Object.keys(NEEDED) as AuditEvent["event"][]),
   what: z.string(),
   subject: text,
   tokenId: text,
@@ -28,12 +46,29 @@ const lineSchema = z.object({
   detail: z.string().nullish(),
   method: text,
   path: z.string().startsWith("/").nullish(),
+  batch: z.literal(true).optional(),
   sla: z.string().nullish(),
   status: z.int().nullish(),
   expiresAt: z.number().min(0).max(NEVER).nullish(),
+  generation,
+  ended: endingSchema.or(z.literal(false)).optional(),
 });
 
 export type AuditLine = z.output<typeof lineSchema>;
+
+/** A token, as the log tells of it. */
+export interface Issue
+  extends Partial<Pick<AuditLine, "parentId" | "label" | "keyId" | "pairId" | "generation">> {
+  readonly id: string;
+  readonly kind: string;
+  readonly subject: string;
+  /** Whom a service token is for. */
+  readonly consumer?: string | undefined;
+  /** With a fraction that keeps the lines of one millisecond in the order of the log. */
+  readonly atMs: number;
+  /** Undefined for a token that the log shows only making calls. `atMs` is then the time of its first call. */
+  readonly expiresAt?: number | undefined;
+}
 
 /** Gives the lines in batches. One that is too long is cut short. */
 async function* linesOf(input: AsyncIterable<Uint8Array>): AsyncGenerator<string[]> {
@@ -52,10 +87,7 @@ async function* linesOf(input: AsyncIterable<Uint8Array>): AsyncGenerator<string
 function parseLine(json: string): AuditLine | undefined {
   try {
     const { success, data } = lineSchema.safeParse(JSON.parse(json));
-    if (!success) return undefined;
-    if (data.event === "issued" && !(data.tokenId && data.subject && data.expiresAt)) return undefined;
-    if (data.event === "allowed" && !(data.subject && data.method && data.path)) return undefined;
-    return data;
+    return success && NEEDED[data.event].every((field) => data[field]) ? data : undefined;
   } catch {
     return undefined;
   }

@@ -58,7 +58,12 @@ export async function startServer(
       } catch (error) {
         reportFault(error);
       }
-      issuer.observer.audit({ event: "changed", what: "keys_in_use", detail: tokens?.keyIds.join(" ") });
+      issuer.observer.audit({
+        event: "changed",
+        what: "keys_in_use",
+        detail: tokens?.keyIds.join(" "),
+        ended: false,
+      });
     },
     async close() {
       await listener.drain();

@@ -4,6 +4,7 @@ import { appendFileSync, closeSync, fsyncSync, openSync, rmSync } from "node:fs"
 import { resolve } from "node:path";
 import { type QualifiedName, subjectOf } from "../../../access/names.js";
 import { type AuditEvent, auditLine } from "../../../contract/audit.js";
+import { auditChanges, tokensOf } from "../../../issuer/audit.js";
 import { resetPassword } from "../../../issuer/directory/password-reset.js";
 import type { Settings } from "../../../settings/definitions.js";
 import { copyStatements, isEmpty } from "../../../store/copy.js";
@@ -37,7 +38,10 @@ export function resetUserPassword(
 ): Promise<void> {
   return withStore(settings.store ?? DEFAULT_STORE, async (store) => {
     await resetPassword(store, nodeArgon2id, user, await ask());
-    audit(settings, { event: "changed", what: "password_reset", target: subjectOf(user) });
+    const [target, observer] = [subjectOf(user), { audit: (event: AuditEvent) => audit(settings, event) }];
+    await auditChanges({ store, observer }, [
+      { event: "changed", what: "password_reset", target, ended: tokensOf(target) },
+    ]);
   });
 }
 
@@ -67,7 +71,7 @@ export async function restore(settings: Settings, backup: string): Promise<strin
     throw invalid("store: names no SQLite file, so there is nothing to restore");
   const replaced = await (await import("./restore.js")).restoreSqlite(backup, file, new Date());
   try {
-    audit(settings, { event: "changed", what: "store_restored", detail: resolve(backup) });
+    audit(settings, { event: "changed", what: "store_restored", detail: resolve(backup), ended: false });
   } catch (error) {
     // The store has been replaced by now, and the operator must still be told what to do next.
     notice(`warning: auditLog: ${messageOf(error)}`);
