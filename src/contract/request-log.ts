@@ -4,7 +4,7 @@
 import type { AccessRequest } from "../access/rules/decide.js";
 import { parsePath, withoutQuery } from "../access/rules/path.js";
 import { pathOf } from "../access/rules/spelling.js";
-import { mayRunOthers, proceduresOf } from "../access/rules/trpc.js";
+import { mayRunOthers, proceduresOf, withoutPrivateQuery } from "../access/rules/trpc.js";
 import type { Involved } from "../support/errors.js";
 import { withoutSecrets } from "../support/text.js";
 import { type AllowedEvent, auditLine } from "./audit.js";
@@ -21,6 +21,11 @@ function allowedPaths(target: string): string[] {
   const found = proceduresOf([path.segments], target);
   const members = "procedures" in found ? found.procedures.filter(({ likely }) => likely) : [];
   return [own, ...members.map(({ segments }) => pathOf(segments))];
+}
+
+/** The members of such a batch differ from one reading to the next, so its line says only that it is one. */
+function isAmbiguousBatch(target: string): boolean {
+  return withoutPrivateQuery(target).includes("?") && !("segments" in parsePath(target));
 }
 
 /**
@@ -44,6 +49,7 @@ export function requestEvents(
       path: withoutSecrets(path),
       sla,
       status,
+      batch: isAmbiguousBatch(target) || undefined,
     })),
   );
 }

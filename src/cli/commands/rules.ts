@@ -146,6 +146,7 @@ export function addRuleCommands(program: Command): void {
   withOutput(withSettings(rules.command("learn [file]"), ["extraMethods"]))
     .description("print the smallest rule that covers the requests in a log (default: standard input)")
     .option("--label <text>", "only the tokens with this label, and their descendants", filled)
+    .option("--subject <subject>", "only the requests of this user, key or workload, such as acme/ci", filled)
     .option("--from <id>", "only this token or pair, and its descendants", filled)
     .option("--generalize", "put * in place of numbers, UUIDs and hashes")
     .option(

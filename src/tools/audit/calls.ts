@@ -5,6 +5,7 @@ import type { AuditLine } from "./lines.js";
 export interface Call {
   readonly method: string;
   readonly path: string;
+  readonly batch?: true | undefined;
   readonly sla?: string | undefined;
   readonly status?: number | undefined;
   readonly count: number;
@@ -14,11 +15,11 @@ export class Calls {
   /** By token id, then by the call as JSON. A call with a password or an API key has no token id. */
   readonly #counts = new Map<string | undefined, Map<string, number>>();
 
-  add({ event, tokenId, method, path, sla, status }: AuditLine): void {
+  add({ event, tokenId, method, path, batch, sla, status }: AuditLine): void {
     if (event !== "allowed") return;
     const counts = this.#counts.get(tokenId) ?? new Map<string, number>();
     this.#counts.set(tokenId, counts);
-    const call = JSON.stringify({ method, path, sla: sla ?? undefined, status: status ?? undefined });
+    const call = JSON.stringify({ method, path, batch, sla: sla ?? undefined, status: status ?? undefined });
     counts.set(call, (counts.get(call) ?? 0) + 1);
   }
 
@@ -26,12 +27,12 @@ export class Calls {
     return this.#counts.size === 0;
   }
 
+  has(tokenId: string): boolean {
+    return this.#counts.has(tokenId);
+  }
+
   /** In the order in which they first appear. */
   of(tokenId: string | undefined): Call[] {
     return Array.from(this.#counts.get(tokenId) ?? [], ([call, count]) => ({ ...JSON.parse(call), count }));
-  }
-
-  all(): Call[] {
-    return [...this.#counts.keys()].flatMap((tokenId) => this.of(tokenId));
   }
 }

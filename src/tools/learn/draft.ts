@@ -1,10 +1,11 @@
 // An allow entry that is being learned, in a form that is easy to widen.
 
 import { parseEntry } from "../../access/rules/entry.js";
-import { parsePath } from "../../access/rules/path.js";
+import { parsePath, type Refusal } from "../../access/rules/path.js";
 import { type PathPolicy, type Verb, verbOf } from "../../access/rules/policy.js";
 import { readingsOf } from "../../access/rules/readings.js";
 import { escaped, UNSPELLABLE } from "../../access/rules/spelling.js";
+import { proceduresOf } from "../../access/rules/trpc.js";
 import { invalid } from "../../support/errors.js";
 import { quote } from "../../support/text.js";
 import type { Call } from "../audit/calls.js";
@@ -66,21 +67,31 @@ function draftOf(verb: Verb, reading: readonly string[], sla: string | undefined
   return draft;
 }
 
-/** A rule must allow every reading of an ambiguous path. */
-function readingsIn(path: string): readonly (readonly string[])[] {
+/** A rule must allow every reading of an ambiguous path, and the members of a batch in each of them. */
+function pathsToAllow({ path, batch }: Call): readonly (readonly string[])[] {
+  const refuse = ({ refusal }: Refusal): never => {
+    throw invalid(`no rule can allow ${quote(path)}: ${refusal}`);
+  };
   const parsed = parsePath(path);
-  if ("segments" in parsed) return [parsed.segments];
-  const found = parsed.hasReadings ? readingsOf(path) : parsed;
-  if ("readings" in found) return found.readings;
-  throw invalid(`no rule can allow ${quote(path)}: ${found.refusal}`);
+  const found =
+    "segments" in parsed ? { readings: [parsed.segments] } : parsed.hasReadings ? readingsOf(path) : parsed;
+  if ("refusal" in found) return refuse(found);
+  if (!batch) return found.readings;
+  const members = proceduresOf(found.readings, `${path}?batch`);
+  if ("refusal" in members) return refuse(members);
+  return [
+    ...found.readings,
+    ...members.procedures.flatMap(({ likely, segments }) => (likely ? [segments] : [])),
+  ];
 }
 
-function draftsOf({ method, path, sla }: Call, policy: PathPolicy): Draft[] {
+function draftsOf(call: Call, policy: PathPolicy): Draft[] {
+  const { method, sla } = call;
   const verb = verbOf(method, policy);
   if (!verb) throw invalid(`no verb covers the method ${quote(method)}; give it one with --extra-methods`);
   // Only an entry with no SLA can have allowed a request whose SLA no entry can name.
   const named = sla !== undefined && PLAIN_SLA.test(sla) ? sla : undefined;
-  return readingsIn(path).map((reading) => draftOf(verb, reading, named));
+  return pathsToAllow(call).map((reading) => draftOf(verb, reading, named));
 }
 
 export function byText(drafts: readonly Draft[]): Map<string, Draft> {

@@ -1,21 +1,35 @@
 // Finds the calls of one job, and of its descendants, in a log.
 
 import { invalid } from "../../support/errors.js";
+import { quote } from "../../support/text.js";
 import { type Call, Calls } from "../audit/calls.js";
 import { Families, type Member } from "../audit/families.js";
 import type { AuditLine } from "../audit/lines.js";
 
 export interface JobChoice {
   readonly label?: string;
+  readonly subject?: string;
   /** The id of a token or pair. */
   readonly from?: string;
 }
+
+const SUBJECTS_NAMED = 5;
 
 /** `members` has each token before its children. A child counts even if it has a label of its own. */
 function withLabel(members: readonly Member[], label: string): Member[] {
   const ids = new Set<string | undefined>();
   return members.filter(
     (member) => (member.label === label || ids.has(member.parentId)) && ids.add(member.id),
+  );
+}
+
+/** Anyone can give a token any label, so another subject's job could otherwise add to the rule. */
+function assertOneSubject(callers: readonly Member[], label: string): void {
+  const subjects = [...new Set(callers.map(({ subject }) => subject))].sort();
+  if (subjects.length < 2) return;
+  const named = subjects.slice(0, SUBJECTS_NAMED).map(quote).join(", ");
+  throw invalid(
+    `${subjects.length} subjects have a job with the label ${quote(label)}: ${named}${subjects.length > SUBJECTS_NAMED ? ", ..." : ""}; choose one with --subject`,
   );
 }
 
@@ -45,25 +59,34 @@ export interface JobCalls {
   readonly warnings: readonly string[];
 }
 
-/** With no label and no id, every call in the log. */
-export async function jobCalls(read: LogReader, { label, from }: JobChoice): Promise<JobCalls> {
+/** With no choice, every call in the log. */
+export async function jobCalls(read: LogReader, choice: JobChoice): Promise<JobCalls> {
+  const [label, from, subject] = [choice.label?.trim(), choice.from?.trim(), choice.subject?.trim()];
+  const isWholeLog = label === undefined && from === undefined;
   const [calls, families] = [new Calls(), new Families()];
   const name = await read((line) => {
-    calls.add(line);
+    if (subject !== undefined && line.subject !== subject) return;
+    // With no job to find, a request that many tokens made is kept only once.
+    calls.add(isWholeLog ? { ...line, tokenId: undefined } : line);
+    if (isWholeLog) return;
     families.add(line);
     families.addCaller(line);
   });
+  if (calls.isEmpty && subject !== undefined)
+    throw invalid(`${name} has no allowed request of ${quote(subject)}`);
   if (calls.isEmpty)
     throw invalid(
       `${name} has no allowed requests; the gateway logs them, and guards and proxy checks do when asked`,
     );
-  if (label === undefined && from === undefined) return { calls: calls.all(), warnings: [] };
+  if (isWholeLog) return { calls: calls.of(undefined), warnings: [] };
 
   const all = [...families.members(Date.now())];
-  const labelled = label === undefined ? all : withLabel(all, label.trim());
-  const family = new Set(Array.from(families.members(Date.now(), from?.trim()), ({ id }) => id));
-  const job = labelled.filter(({ id }) => family.has(id));
-  const found = job.flatMap(({ id }) => calls.of(id));
-  if (found.length === 0) throw invalid(`${name} has no allowed request of that job or its descendants`);
-  return { calls: found, warnings: missingLinks(all, job, name) };
+  const labelled = label === undefined ? all : withLabel(all, label);
+  const family =
+    from === undefined ? undefined : new Set(Array.from(families.members(Date.now(), from), ({ id }) => id));
+  const job = labelled.filter(({ id }) => family?.has(id) ?? true);
+  const callers = job.filter(({ id }) => calls.has(id));
+  if (callers.length === 0) throw invalid(`${name} has no allowed request of that job or its descendants`);
+  if (label !== undefined) assertOneSubject(callers, label);
+  return { calls: callers.flatMap(({ id }) => calls.of(id)), warnings: missingLinks(all, job, name) };
 }
