@@ -7,7 +7,7 @@ import Stripe from "stripe";
 import { beforeAll, describe, expect, test } from "vitest";
 import { bearer, ok } from "../support/api.js";
 import { gatewaysOn, UPSTREAM_SECRET } from "../support/gateway.js";
-import { RUNTIMES, sharedTaper } from "../support/runtimes.js";
+import { fetchOnce, RUNTIMES, sharedTaper } from "../support/runtimes.js";
 import { serving } from "../support/serving.js";
 
 const taper = sharedTaper("Node", { revocationLag: "0.1s", maxStaleness: "1h" });
@@ -47,7 +47,13 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     );
     const gateway = await start(taper, [{ name: "acme/openai", url: `${origin}/v1` }]);
     const apiKey = await tokenFor("write:acme/openai/chat");
-    const openai = new OpenAI({ baseURL: gateway.urlOf("acme/openai"), apiKey, maxRetries: 0 });
+    // workerd closes the connection of a reply that was cut, so no later request may take it up.
+    const openai = new OpenAI({
+      baseURL: gateway.urlOf("acme/openai"),
+      apiKey,
+      maxRetries: 0,
+      fetch: fetchOnce,
+    });
     await expect(openai.models.list()).rejects.toThrow(/403 no allow entry matches/);
 
     const stream = await openai.chat.completions.create({ model: "small", messages, stream: true });
