@@ -2,6 +2,7 @@
 
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { gatewayWork } from "./gateway.js";
 import { guardWork } from "./guards.js";
 import { QUICK } from "./report.js";
 import { compare } from "./rounds.js";
@@ -18,8 +19,15 @@ function baselineFolder() {
 }
 
 async function workOf(newTokens, checkout) {
-  const [own, guards] = [await taperWork(newTokens, checkout), await guardWork(checkout)];
-  return { work: { ...own.work, ...guards.work }, servers: [...own.servers, ...guards.servers] };
+  const parts = [
+    await taperWork(newTokens, checkout),
+    await guardWork(checkout),
+    await gatewayWork(checkout),
+  ];
+  return {
+    work: Object.assign({}, ...parts.map(({ work }) => work)),
+    servers: parts.flatMap(({ servers }) => servers),
+  };
 }
 
 export async function baselineThroughput() {

@@ -29,7 +29,7 @@ async function readSlowly(stream) {
   return bytes;
 }
 
-async function startUpstream() {
+export async function startUpstream() {
   const streams = [];
   const server = http.createServer({ requestTimeout: 0 }, async (request, response) => {
     if (request.url === "/download") await pipeline(gigabyte(), response);
@@ -47,7 +47,7 @@ async function startUpstream() {
   };
 }
 
-async function ask(gateway, path, token, body) {
+export async function ask(gateway, path, token, body) {
   const method = body ? "PUT" : "GET";
   const request = http.request(gateway.url + PREFIX + path, { method, headers: bearer(token), agent: false });
   const [[response]] = await Promise.all([

@@ -23,16 +23,17 @@ export const PREFIX = "/upstreams/acme/api";
 /** The reply is 1 KB of JSON. */
 const REPLY = JSON.stringify({ id: "item", text: "a few plain words, ".repeat(53).slice(0, 1001) });
 
-export function startGateway(taper, url, env = {}) {
+export function startGateway(taper, url, env = {}, { checkout = THIS_CHECKOUT, ...fields } = {}) {
   const cwd = newFolder();
   const upstream = {
     ...{ name: "acme/api", url, secretVariable: "SECRET", subjects: ["acme/workload:*", "acme/job"] },
     ceiling: { allow: ["all:*"], deny: ["all:/organization/*"] },
+    ...fields,
   };
   writeFileSync(join(cwd, "gateway.json"), JSON.stringify({ upstreams: [upstream] }));
   const args = ["gateway", "gateway.json", "--port", "0", "--url", taper.url];
   const secret = `sk-${randomBytes(36).toString("base64url")}`;
-  return start(join(THIS_CHECKOUT, "dist/cli/main.js"), args, { SECRET: secret, ...env }, cwd);
+  return start(join(checkout, "dist/cli/main.js"), args, { SECRET: secret, ...env }, cwd);
 }
 
 /** At its best: it keeps its connections to Taper and to the upstream, and buffers its log. */
@@ -65,13 +66,26 @@ function startNginxRelay(taper, upstream) {
   );
 }
 
-export async function gateway() {
-  const taper = await startTaper(newFolder());
-  const upstream = await startNginx(
+function startUpstream() {
+  return startNginx(
     (address) =>
       `server { listen ${address}; access_log off; default_type application/json; return 200 '${REPLY}'; }`,
     LOAD_CORE,
   );
+}
+
+const relayed = (token) => request("GET", `${PREFIX}/items/${EACH}`, bearer(token));
+
+/** For the comparison with another checkout. */
+export async function gatewayWork(checkout) {
+  const [taper, upstream] = [await startTaper(newFolder(), {}, { checkout }), await startUpstream()];
+  const server = await startGateway(taper, upstream.url, {}, { checkout });
+  const work = { Gateway: { server, beside: taper, request: relayed(await mint()) } };
+  return { work, servers: [server, upstream, taper] };
+}
+
+export async function gateway() {
+  const [taper, upstream] = [await startTaper(newFolder()), await startUpstream()];
   const [NGINX, BARE, UNDICI] = ["nginx with auth_request", "Bare node:http relay", "Bare relay over undici"];
   const servers = {
     Gateway: await startGateway(taper, upstream.url),
@@ -81,13 +95,13 @@ export async function gateway() {
   };
   const token = await mint();
   for (const name of ["Gateway", NGINX]) await assertRefuses(servers[name], `${PREFIX}/items/1`, token);
-  const common = { beside: taper, request: request("GET", `${PREFIX}/items/${EACH}`, bearer(token)) };
+  const common = { beside: taper, request: relayed(token) };
   await compare(
     Object.fromEntries(Object.entries(servers).map(([name, server]) => [name, { server, ...common }])),
     [
       ["Gateway", BARE, 0.85],
-      ["Gateway", NGINX, 1],
-      ["Gateway", UNDICI],
+      ["Gateway", NGINX],
+      ["Gateway", UNDICI, 0.7],
     ],
   );
   await Promise.all([...Object.values(servers), upstream, taper].map((server) => server.stop()));

@@ -17,11 +17,11 @@ export const times = (count, make) => Array.from({ length: count }, (_, i) => ma
 export const SMALL_RULE = { allow: ["read:acme"], deny: ["delete:*"] };
 
 /** A once re-issued token. */
-export function mint(rule = SMALL_RULE) {
-  const lineage = { credentialId: newId(), keyAndPairIds: [], ancestorIds: [newId()] };
+export function mint(rule = SMALL_RULE, { id = newId(), parentId = newId(), subject = "acme/job" } = {}) {
+  const lineage = { credentialId: newId(), keyAndPairIds: [], ancestorIds: [parentId] };
   return codec.seal({
-    id: newId(),
-    subject: "acme/job",
+    id,
+    subject,
     rule: parseRule(rule),
     issuedAt: now,
     expiresAt: now + 7200,

@@ -5,6 +5,7 @@ import { baselineStalls, baselineThroughput } from "./baseline.js";
 import { commandLine } from "./command-line.js";
 import { gateway } from "./gateway.js";
 import { gatewayMemory } from "./gateway-memory.js";
+import { gatewayStreams } from "./gateway-streams.js";
 import { guards } from "./guards.js";
 import { narrowing } from "./narrowing.js";
 import { printTargets, ROUNDS, SECONDS } from "./report.js";
@@ -18,6 +19,7 @@ const USUAL = {
   guards,
   gateway,
   "gateway-memory": gatewayMemory,
+  "gateway-streams": gatewayStreams,
   narrowing,
   flood,
   footprint,

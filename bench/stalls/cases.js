@@ -45,6 +45,15 @@ const form = (fields, headers) => ({
   body: String(new URLSearchParams(fields)),
 });
 
+/** Tokens that the server has not opened yet. */
+const batchOf =
+  (count, wish) =>
+  async ({ taper, salt }) => {
+    const tokens = [];
+    for (let i = 0; i < count; i++) tokens.push({ token: (await login(taper, wish(`${salt}-${i}`))).token });
+    return { headers: {}, body: { tokens }, says: "recheckMs" };
+  };
+
 async function nearMisses({ taper, salt }) {
   const extraDeny = times(256, (i) => `read:/*${"a".repeat(230)}${salt}${mark(i)}`);
   return bearer((await login(taper, { limitAllow: [], extraDeny })).token);
@@ -168,6 +177,10 @@ export const CASES = [
   ["POST /logout", "the largest token", async (world) => ({ headers: bearer(await largestToken(world)) })],
   ["POST /revoke", "the largest token", async (world) => ({ body: { token: await largestToken(world) } })],
   ["POST /token-state", "the largest token", async (world) => ({ headers: {}, body: { token: await largestToken(world) } })],
+  ["POST /guard/batch", "as many of the largest tokens as fit", batchOf(36, largestWish)],
+  ["POST /guard/batch", "256 short tokens, each with the largest rule that is parsed in one go", batchOf(256, (salt) => ({
+    limitAllow: deepestList(salt).slice(0, 32),
+  }))],
   ["GET /whoami", "100 of the largest tokens, twice each", async ({ taper, salt }) => {
     const requests = [];
     for (let i = 0; i < 100; i++) {
