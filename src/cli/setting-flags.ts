@@ -3,7 +3,7 @@ import type { PathPolicy } from "../access/rules/policy.js";
 import type { Configuration, Flags } from "../runtime/node/settings/configuration.js";
 import { DEFINITIONS, SETTING_NAMES, type SettingName } from "../settings/definitions.js";
 import { readSetting, type SettingSource } from "../settings/load.js";
-import { flagFor } from "./flag-names.js";
+import { flagFor } from "./output/flag-names.js";
 
 export const PATH_SETTINGS = ["pathPrefix", "ambiguousPaths", "extraMethods"] as const;
 

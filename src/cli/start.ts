@@ -5,7 +5,7 @@ import "./run/descriptors.js";
 import { TaperClientError } from "../client/index.js";
 import { notice } from "../runtime/node/observing/log.js";
 import { explain } from "../support/errors.js";
-import { inTermsOf } from "./flag-names.js";
+import { inTermsOf } from "./output/flag-names.js";
 import { buildProgram } from "./program.js";
 
 // A reader that has gone must not crash the process. `show` reports output that was lost.

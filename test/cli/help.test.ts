@@ -1,8 +1,8 @@
 import { execFileSync } from "node:child_process";
 import { expect, test } from "vitest";
-import { inTermsOf } from "../../src/cli/flag-names.js";
 import { EXAMPLES } from "../../src/cli/help/examples.js";
 import { commandsOf, fullName } from "../../src/cli/help/tree.js";
+import { inTermsOf } from "../../src/cli/output/flag-names.js";
 import { buildProgram, COMMAND_FILES } from "../../src/cli/program.js";
 
 const program = await buildProgram();

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { plainGrid } from "../../src/cli/grid.js";
-import { record, table } from "../../src/cli/output.js";
-import { drawGrid } from "../../src/cli/terminal-table.js";
+import { plainGrid } from "../../src/cli/output/grid.js";
+import { record, table } from "../../src/cli/output/output.js";
+import { drawGrid } from "../../src/cli/output/terminal-table.js";
 
 const draw = (grid, width = 80) => drawGrid(grid, { width, hasColour: false });
 const headings = ["NAME", "DENY", "COMMENT"];

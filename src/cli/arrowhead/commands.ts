@@ -3,10 +3,10 @@ import * as z from "zod";
 import { notice } from "../../runtime/node/observing/log.js";
 import { quote } from "../../support/text.js";
 import { ask } from "../../tools/calls.js";
-import { type ConnectionOptions, connect, remote } from "../connection.js";
+import { type ConnectionOptions, connect, remote } from "../connection/connection.js";
 import { readSecret, readWritten } from "../input.js";
 import { collect, filled, wholeNumber } from "../options.js";
-import { record, reporting, show, table } from "../output.js";
+import { record, reporting, show, table } from "../output/output.js";
 
 const BASE = "/consumerauthorization/authorization/mgmt/token";
 

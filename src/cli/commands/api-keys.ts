@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { keyAnswer, newKeyAnswer, versionedKeyAnswer } from "../../tools/answers.js";
 import { ask } from "../../tools/calls.js";
-import { type ConnectionOptions, connect, remote } from "../connection.js";
+import { type ConnectionOptions, connect, remote } from "../connection/connection.js";
 import {
   collect,
   type ExpiryOptions,
@@ -12,7 +12,7 @@ import {
   withExpiry,
   withRule,
 } from "../options.js";
-import { type Lines, record, show, showing } from "../output.js";
+import { type Lines, record, show, showing } from "../output/output.js";
 import { addDelete, addGet, addList } from "./records.js";
 import { assertChangesRuleOrComment, changesRule, NO_DENY, type RuleUpdate, updatedRule } from "./updates.js";
 

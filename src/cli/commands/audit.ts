@@ -5,7 +5,7 @@ import { quote } from "../../support/text.js";
 import { type Call, Calls } from "../../tools/audit/calls.js";
 import { Families, type Member } from "../../tools/audit/families.js";
 import { filled } from "../options.js";
-import { printLines } from "../output.js";
+import { printLines } from "../output/output.js";
 import { readLog } from "../read-log.js";
 
 interface TreeOptions {

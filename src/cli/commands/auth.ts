@@ -16,11 +16,11 @@ import {
   urlOf,
   withConnection,
   withServer,
-} from "../connection.js";
+} from "../connection/connection.js";
 import { noteIfCut } from "../cut-lifetime.js";
 import { promptVisibly } from "../input.js";
 import { type NarrowingOptions, narrowingOf, qualified, withNarrowing } from "../options.js";
-import { show, showing, table } from "../output.js";
+import { show, showing, table } from "../output/output.js";
 import { loginCommand, shellWord } from "../saved/advice.js";
 import {
   changeLogins,

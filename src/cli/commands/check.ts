@@ -4,10 +4,10 @@ import type { Command } from "commander";
 import type { Verdict } from "../../client/index.js";
 import { invalid } from "../../support/errors.js";
 import type { Explanation } from "../../tools/who-can/explain.js";
-import { connect, remote } from "../connection.js";
+import { connect, remote } from "../connection/connection.js";
 import { collect, filled } from "../options.js";
-import type { Lines } from "../output.js";
-import { show } from "../output.js";
+import type { Lines } from "../output/output.js";
+import { show } from "../output/output.js";
 import { PATH_SETTINGS, withSettings } from "../setting-flags.js";
 import { type QueryOptions, queryOf } from "./who-can.js";
 

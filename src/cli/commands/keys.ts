@@ -7,7 +7,7 @@ import { readKey } from "../../settings/key-material.js";
 import { invalid, withErrorPrefix } from "../../support/errors.js";
 import { loadKeyRing } from "../../token/key-ring.js";
 import { withOutput } from "../options.js";
-import { type Lines, type OutputOptions, record, show } from "../output.js";
+import { type Lines, type OutputOptions, record, show } from "../output/output.js";
 import { configurationOf, withSettings } from "../setting-flags.js";
 
 const KEY_SETTINGS = SETTING_NAMES.filter((name) => name.startsWith("secret"));

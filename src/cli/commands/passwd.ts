@@ -3,9 +3,15 @@ import { parseUserName } from "../../access/names.js";
 import { invalid } from "../../support/errors.js";
 import { withoutFinalNewline } from "../../support/text.js";
 import { askNoContent } from "../../tools/calls.js";
-import { type ConnectionOptions, connect, credentialVariable, remote, savedLoginOf } from "../connection.js";
+import {
+  type ConnectionOptions,
+  connect,
+  credentialVariable,
+  remote,
+  savedLoginOf,
+} from "../connection/connection.js";
 import { readNewPassword } from "../input.js";
-import { show } from "../output.js";
+import { show } from "../output/output.js";
 
 /** A saved login gives only the name: no token can change a password. */
 function ownName(options: ConnectionOptions): string {

@@ -5,9 +5,9 @@ import type * as z from "zod";
 import { type QualifiedName, subjectOf } from "../../access/names.js";
 import type { AccessRule } from "../../access/rules/rule.js";
 import { allPages, ask, askNoContent } from "../../tools/calls.js";
-import { type ConnectionOptions, connect, remote } from "../connection.js";
+import { type ConnectionOptions, connect, remote } from "../connection/connection.js";
 import { listPath, qualified } from "../options.js";
-import { record, reporting, show, table } from "../output.js";
+import { record, reporting, show, table } from "../output/output.js";
 
 interface Named extends QualifiedName {
   readonly manage?: boolean | undefined;

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import { roleAnswer } from "../../tools/answers.js";
 import { ask, type CrossingOptions, crossingQuery } from "../../tools/calls.js";
-import { type ConnectionOptions, connect, remote } from "../connection.js";
+import { type ConnectionOptions, connect, remote } from "../connection/connection.js";
 import { qualified, withCrossing, withEntries } from "../options.js";
-import { record, showing } from "../output.js";
+import { record, showing } from "../output/output.js";
 import { addDelete, addGet, addList } from "./records.js";
 import { assertChangesRuleOrComment, NO_DENY, type RuleUpdate, updatedRule } from "./updates.js";
 

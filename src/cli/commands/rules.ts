@@ -17,7 +17,7 @@ import { type JobChoice, jobCalls } from "../../tools/learn/job-calls.js";
 import { learn } from "../../tools/learn/learn.js";
 import { readWritten } from "../input.js";
 import { filled, wholeNumber, withOutput } from "../options.js";
-import { type Lines, type OutputOptions, show, showing } from "../output.js";
+import { type Lines, type OutputOptions, show, showing } from "../output/output.js";
 import { readLog } from "../read-log.js";
 import { PATH_SETTINGS, policyOf, withSettings } from "../setting-flags.js";
 

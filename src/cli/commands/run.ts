@@ -8,10 +8,16 @@ import type { Issued } from "../../client/index.js";
 import { tokenFileName } from "../../runtime/node/job-credentials.js";
 import { notice } from "../../runtime/node/observing/log.js";
 import { explain } from "../../support/errors.js";
-import { anonymous, connect, connectionVariables, jobCredentialsOf, withConnection } from "../connection.js";
+import {
+  anonymous,
+  connect,
+  connectionVariables,
+  jobCredentialsOf,
+  withConnection,
+} from "../connection/connection.js";
 import { noteIfCut } from "../cut-lifetime.js";
-import { maskSecrets } from "../masking.js";
 import { collect, filled, type NarrowingOptions, narrowingOf, withNarrowing } from "../options.js";
+import { maskSecrets } from "../output/masking.js";
 import { runToEnd } from "../run/command.js";
 import { endLike } from "../run/ending.js";
 import { inheritedEnvironment } from "../run/environment.js";

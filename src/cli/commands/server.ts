@@ -10,7 +10,7 @@ import { assertLongEnough } from "../../support/password-strength.js";
 import { validate } from "../../support/schema.js";
 import { readNewPassword } from "../input.js";
 import { qualified, withOutput } from "../options.js";
-import { type Lines, type OutputOptions, record, show, showing } from "../output.js";
+import { type Lines, type OutputOptions, record, show, showing } from "../output/output.js";
 import { configurationOf, withSettings } from "../setting-flags.js";
 
 type LocalOptions = Flags & OutputOptions;

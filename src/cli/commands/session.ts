@@ -3,11 +3,11 @@ import type { Command } from "commander";
 import type { Issued } from "../../client/index.js";
 import { handedToken } from "../../runtime/node/job-credentials.js";
 import { invalid } from "../../support/errors.js";
-import { anonymous, type ConnectionOptions, connect, remote } from "../connection.js";
+import { anonymous, type ConnectionOptions, connect, remote } from "../connection/connection.js";
 import { noteIfCut } from "../cut-lifetime.js";
 import { readToken } from "../input.js";
 import { type NarrowingOptions, narrowingOf, withNarrowing } from "../options.js";
-import { type Lines, record, show, showing } from "../output.js";
+import { type Lines, record, show, showing } from "../output/output.js";
 
 /** A lone token is printed bare, for `$(...)`. A pair is two secrets, so it is printed as JSON. */
 export function tokenOrPair({ token, refreshToken }: Issued): Lines | undefined {

@@ -5,9 +5,9 @@ import type { TaperClient } from "../../client/index.js";
 import { notice } from "../../runtime/node/observing/log.js";
 import { explain } from "../../support/errors.js";
 import type { Plan } from "../../tools/setup/plan.js";
-import { type ConnectionOptions, connect, remote, withConnection } from "../connection.js";
+import { type ConnectionOptions, connect, remote, withConnection } from "../connection/connection.js";
 import { filled, organization, withOutput } from "../options.js";
-import { print, printLines, show, showing } from "../output.js";
+import { print, printLines, show, showing } from "../output/output.js";
 import type { Step } from "../setup/apply.js";
 
 const DIFF_EXIT_CODES = { same: 0, different: 1, error: 2 };

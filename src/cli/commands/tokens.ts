@@ -7,10 +7,10 @@ import { invalid } from "../../support/errors.js";
 import { pairAnswer, pairCountAnswer, purgeAnswer } from "../../tools/answers.js";
 import { allPages, ask, askNoContent } from "../../tools/calls.js";
 import { hasStatus, unlessRefused } from "../../tools/refusals.js";
-import { anonymous, type ConnectionOptions, connect, hasLogin, remote } from "../connection.js";
+import { anonymous, type ConnectionOptions, connect, hasLogin, remote } from "../connection/connection.js";
 import { readToken } from "../input.js";
 import { assertSubject, filled, organization, qualified } from "../options.js";
-import { type Lines, reporting, show, showing, table } from "../output.js";
+import { type Lines, reporting, show, showing, table } from "../output/output.js";
 import { tokenOrPair } from "./session.js";
 
 interface ListOptions extends ConnectionOptions {

@@ -4,7 +4,7 @@ import { notice } from "../../runtime/node/observing/log.js";
 import { invalid } from "../../support/errors.js";
 import { userAnswer } from "../../tools/answers.js";
 import { allPages, ask, type CrossingOptions, crossingQuery } from "../../tools/calls.js";
-import { type ConnectionOptions, connect, remote } from "../connection.js";
+import { type ConnectionOptions, connect, remote } from "../connection/connection.js";
 import { readNewPassword } from "../input.js";
 import {
   collect,
@@ -15,7 +15,7 @@ import {
   withCrossing,
   withRule,
 } from "../options.js";
-import { record, show, showing, table } from "../output.js";
+import { record, show, showing, table } from "../output/output.js";
 import { addDelete, addGet, rowOf } from "./records.js";
 import { changesRule, type Emptiable, emptied, NO_DENY, updatedRule } from "./updates.js";
 

@@ -2,9 +2,9 @@ import type { Command } from "commander";
 import type { Flags } from "../../runtime/node/settings/configuration.js";
 import type { AccessQuery } from "../../tools/who-can/explain.js";
 import type { WhoCan } from "../../tools/who-can/who-can.js";
-import { type ConnectionOptions, connect, remote } from "../connection.js";
+import { type ConnectionOptions, connect, remote } from "../connection/connection.js";
 import { collect, organization } from "../options.js";
-import { type Output, show, table } from "../output.js";
+import { type Output, show, table } from "../output/output.js";
 import { PATH_SETTINGS, policyOf, withSettings } from "../setting-flags.js";
 
 export interface QueryOptions extends ConnectionOptions, Flags {

@@ -8,7 +8,7 @@ import { quote } from "../../support/text.js";
 import { ruleAnswer, workloadAnswer } from "../../tools/answers.js";
 import { ask } from "../../tools/calls.js";
 import { unlessRefused } from "../../tools/refusals.js";
-import { type ConnectionOptions, connect, remote } from "../connection.js";
+import { type ConnectionOptions, connect, remote } from "../connection/connection.js";
 import { collect, filled, qualified, type RuleOptions, withRule } from "../options.js";
 import { addDelete, addGet, addList, showRecord } from "./records.js";
 import { changesRule, type Emptiable, emptied, NO_DENY, updatedRule } from "./updates.js";

@@ -1,7 +1,7 @@
 // Completion scripts, written from the command tree. They hold all that they need, so a Tab starts no process.
 
 import { Argument, type Command } from "commander";
-import { printLines } from "../output.js";
+import { printLines } from "../output/output.js";
 import { commandsOf, fullName } from "./tree.js";
 
 interface Word {

@@ -7,7 +7,7 @@ import { notice } from "../../runtime/node/observing/log.js";
 import { replaceSecretFile } from "../../runtime/node/settings/secret-files.js";
 import { explain, invalid, withErrorPrefix } from "../../support/errors.js";
 import { hasStatus, unlessRefused } from "../../tools/refusals.js";
-import { maskSecrets } from "../masking.js";
+import { maskSecrets } from "../output/masking.js";
 import type { JobTokens } from "./job-tokens.js";
 import { RevocationWatch, type Stop } from "./revocation-watch.js";
 

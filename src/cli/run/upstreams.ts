@@ -13,8 +13,8 @@ import { invalid, withErrorPrefix } from "../../support/errors.js";
 import { validate } from "../../support/schema.js";
 import { quote } from "../../support/text.js";
 import { hasStatus } from "../../tools/refusals.js";
-import { type ConnectionOptions, timeoutOf } from "../connection.js";
-import { exchange } from "../transport.js";
+import { type ConnectionOptions, timeoutOf } from "../connection/connection.js";
+import { exchange } from "../connection/transport.js";
 
 /** Where `taper gateway` listens unless it is told otherwise. */
 export const DEFAULT_GATEWAY = "http://127.0.0.1:8090";

@@ -13,7 +13,7 @@ import { hasStatus, statusOf } from "../../tools/refusals.js";
 import { inOrder } from "../../tools/setup/order.js";
 import type { Change, Plan } from "../../tools/setup/plan.js";
 import { assertApplicable, bodyOf, errorIn, pathOf } from "../../tools/setup/requests.js";
-import { maskSecrets } from "../masking.js";
+import { maskSecrets } from "../output/masking.js";
 import { SecretFolder } from "./secret-folder.js";
 
 const PASSWORD_BYTES = 24;

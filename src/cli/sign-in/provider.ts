@@ -6,7 +6,7 @@ import { notice } from "../../runtime/node/observing/log.js";
 import { keySourceUrl } from "../../settings/identity-providers.js";
 import { redirectUriSchema } from "../../settings/people.js";
 import { invalid, withErrorPrefix } from "../../support/errors.js";
-import { transport } from "../transport.js";
+import { transport } from "../connection/transport.js";
 import { openBrowser, receiveRedirect } from "./browser.js";
 
 /** The answer of `GET /signin/<provider>`. */

@@ -1,9 +1,9 @@
 // How the command line sends a request: through the environment's proxy, and trusting a private CA.
 
-import type { RoundTrip } from "../client/round-trip.js";
-import type { Fetch } from "../runtime/node/github-identity.js";
-import { dispatcherFor, readCertificates } from "../runtime/node/outbound.js";
-import { type ChosenProxy, proxyFor } from "../runtime/node/proxy-choice.js";
+import type { RoundTrip } from "../../client/round-trip.js";
+import type { Fetch } from "../../runtime/node/github-identity.js";
+import { dispatcherFor, readCertificates } from "../../runtime/node/outbound.js";
+import { type ChosenProxy, proxyFor } from "../../runtime/node/proxy-choice.js";
 import { directSender, type Sender } from "./direct.js";
 
 const UNKNOWN_AUTHORITY =

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import { notice } from "../runtime/node/observing/log.js";
-import { assertWritable, hasCode, replaceSecretFile } from "../runtime/node/settings/secret-files.js";
-import { withErrorPrefix } from "../support/errors.js";
-import { printable } from "../support/text.js";
+import { notice } from "../../runtime/node/observing/log.js";
+import { assertWritable, hasCode, replaceSecretFile } from "../../runtime/node/settings/secret-files.js";
+import { withErrorPrefix } from "../../support/errors.js";
+import { printable } from "../../support/text.js";
 import { EMPTY_CELL, type Grid, plainGrid } from "./grid.js";
 import { maskSecrets } from "./masking.js";
 

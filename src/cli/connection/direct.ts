@@ -2,8 +2,8 @@
 // takes several times as long as starting Node does.
 
 import type { Agent, IncomingMessage } from "node:http";
-import type { PlainRequest } from "../client/round-trip.js";
-import { VERSION } from "../support/version.js";
+import type { PlainRequest } from "../../client/round-trip.js";
+import { VERSION } from "../../support/version.js";
 
 /** Many servers close a connection that has been idle for 5 s. Closing it sooner keeps a request from meeting that. */
 const IDLE_MS = 4000;

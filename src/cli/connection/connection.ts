@@ -2,16 +2,16 @@
 
 import { resolve } from "node:path";
 import type { Command } from "commander";
-import { type ClientOptions, TaperClient } from "../client/index.js";
-import { type JobCredentials, jobCredentials } from "../runtime/node/job-credentials.js";
-import { baseUrl } from "../settings/values.js";
-import { invalid, withErrorPrefix } from "../support/errors.js";
-import { withoutFinalNewline } from "../support/text.js";
-import { readSecret } from "./input.js";
-import { duration, filled, withOutput } from "./options.js";
-import type { OutputOptions } from "./output.js";
-import { advising, shellWord } from "./saved/advice.js";
-import { readLogins, type SavedLogin, savedLoginFor } from "./saved/logins.js";
+import { type ClientOptions, TaperClient } from "../../client/index.js";
+import { type JobCredentials, jobCredentials } from "../../runtime/node/job-credentials.js";
+import { baseUrl } from "../../settings/values.js";
+import { invalid, withErrorPrefix } from "../../support/errors.js";
+import { withoutFinalNewline } from "../../support/text.js";
+import { readSecret } from "../input.js";
+import { duration, filled, withOutput } from "../options.js";
+import type { OutputOptions } from "../output/output.js";
+import { advising, shellWord } from "../saved/advice.js";
+import { readLogins, type SavedLogin, savedLoginFor } from "../saved/logins.js";
 import { exchange, transport } from "./transport.js";
 
 const DEFAULT_URL = "http://127.0.0.1:8080";
