@@ -26,9 +26,17 @@ export interface PairCount extends Pick<PairRow, "organization" | "userName"> {
   readonly count: number;
 }
 
-export type Rotation = Omit<PairRow, "organization" | "userName" | "createdAt">;
+/** The column that holds a pair's turn. */
+const TURN = "generation";
 
-/** The generation of a pair that is being removed. No refresh token has it. */
+export interface Pair extends Omit<PairRow, typeof TURN> {
+  /** How often it has been refreshed. Only the refresh token of this turn can still be spent. */
+  readonly turn: number;
+}
+
+export type Rotation = Omit<Pair, "organization" | "userName" | "createdAt">;
+
+/** The turn of a pair that is being removed. No refresh token has it. */
 const CLOSING = sql.lit(-1);
 
 function matching({ times = [], seqs, ...equal }: PairFilter): RawBuilder<SqlBool> {
@@ -61,13 +69,13 @@ export function endingPairs(
 ): [Query, Query, Query] {
   const matches = db.build.selectFrom("pairs").select("seq").where(matching(filter));
   const chosen = limit === undefined ? matches : matches.orderBy("seq").limit(limit);
-  const closing = db.build.selectFrom("pairs").where("generation", "=", CLOSING);
-  const removal = db.build.deleteFrom("pairs").where("generation", "=", CLOSING);
+  const closing = db.build.selectFrom("pairs").where(TURN, "=", CLOSING);
+  const removal = db.build.deleteFrom("pairs").where(TURN, "=", CLOSING);
   return [
     // Closed first, so that no refresh can push `endsAt` past the life of the revocation.
     db.build
       .updateTable("pairs")
-      .set({ generation: CLOSING })
+      .set({ [TURN]: CLOSING })
       .where("seq", "in", chosen)
       .where(matching(filter)),
     revokeSelected(db, closing.select(["id", "endsAt"]).where("endsAt", ">", deadBy)),
@@ -76,20 +84,26 @@ export function endingPairs(
 }
 
 export class PairTable extends Table {
-  async create(pair: PairRow): Promise<void> {
-    await this.db.write(this.db.build.insertInto("pairs").values(pair));
+  async create({ turn, ...pair }: Pair): Promise<void> {
+    await this.db.write(this.db.build.insertInto("pairs").values({ ...pair, [TURN]: turn }));
   }
 
-  find(id: string): Promise<PairRow | undefined> {
-    return this.db.first(this.db.build.selectFrom("pairs").selectAll().where("id", "=", id));
+  find(id: string): Promise<Pair | undefined> {
+    return this.db.first(
+      this.db.build.selectFrom("pairs").selectAll().select(`${TURN} as turn`).where("id", "=", id),
+    );
   }
 
-  /** Moves the pair on from the generation before. Of any number of callers, exactly one gets true. */
-  async rotate({ id, endsAt, ...next }: Rotation): Promise<boolean> {
+  /** Moves the pair on from the turn before. Of any number of callers, exactly one gets true. */
+  async rotate({ id, turn, endsAt, ...next }: Rotation): Promise<boolean> {
     const update = this.db.build
       .updateTable("pairs")
-      .set({ ...next, endsAt: sql`case when "endsAt" > ${endsAt} then "endsAt" else ${endsAt} end` })
-      .where((eb) => eb.and({ id, generation: next.generation - 1 }));
+      .set({
+        ...next,
+        [TURN]: turn,
+        endsAt: sql`case when "endsAt" > ${endsAt} then "endsAt" else ${endsAt} end`,
+      })
+      .where((eb) => eb.and({ id, [TURN]: turn - 1 }));
     return this.db.changesAny(update.returning("id"));
   }
 

@@ -79,7 +79,7 @@ export interface PairRow {
   organization: string;
   userName: string;
   keyId: string | null;
-  /** The generation of the one refresh token that can still be spent. */
+  /** The pair's turn, as pairs.ts calls it. It has nothing to do with the generation of revocations. */
   generation: number;
   createdAt: number;
   accessExpiresAt: number;

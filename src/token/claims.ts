@@ -9,7 +9,7 @@ import { NEVER } from "../access/time.js";
 /** What a refresh token can be spent on. */
 export interface Renewal {
   /** How many refreshes came before it. */
-  readonly generation: number;
+  readonly turn: number;
   /** Of each access token. */
   readonly lifetime: number;
   /** When the whole line ends, if the login set a time or its API key expires. */
@@ -33,6 +33,8 @@ const LABEL = "label:";
 
 const instant = z.int().min(0).max(NEVER);
 const texts = z.array(z.string());
+const renewalSchema = z.strictObject({ generation: z.int(), lifetime: z.int(), until: instant.optional() });
+type RenewalClaim = z.output<typeof renewalSchema>;
 
 /** Strict, because a claim from a newer Taper may be a restriction that this one cannot enforce. */
 const claimsSchema = z.compile(
@@ -52,9 +54,13 @@ const claimsSchema = z.compile(
     // API key, and would replace a workload's with those of a key that is sent beside it.
     ownNetworks: z.literal(true).optional(),
     usageLimit: z.int().min(1).optional(),
-    renewal: z.strictObject({ generation: z.int(), lifetime: z.int(), until: instant.optional() }).optional(),
+    renewal: renewalSchema.optional(),
   }),
 );
+
+// The claim spells a refresh token's turn `generation`. It has nothing to do with `gen`.
+const renewalToClaim = ({ turn, ...rest }: Renewal): RenewalClaim => ({ generation: turn, ...rest });
+const renewalFromClaim = ({ generation, ...rest }: RenewalClaim): Renewal => ({ turn: generation, ...rest });
 
 export function encodeClaims(token: Token): string {
   const { allow, deny } = formatRule(token.rule);
@@ -74,7 +80,7 @@ export function encodeClaims(token: Token): string {
     kind: token.kind === "access" ? undefined : token.kind,
     ownNetworks: bindings.networks && bindings.key === undefined ? true : undefined,
     usageLimit: token.usageLimit,
-    renewal: token.renewal,
+    renewal: token.renewal && renewalToClaim(token.renewal),
   };
   return JSON.stringify(Object.assign(claims, bindingsToJson(bindings, "claims")));
 }
@@ -98,7 +104,7 @@ export async function decodeClaims(json: string): Promise<Token | undefined> {
       bindings: bindingsFromClaims(claims),
       usageLimit: claims.usageLimit,
       kind: claims.kind ?? "access",
-      renewal: claims.renewal,
+      renewal: claims.renewal && renewalFromClaim(claims.renewal),
     };
   } catch {
     return undefined;

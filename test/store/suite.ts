@@ -24,8 +24,8 @@ const user = (more) => ({
   ...{ credentialId: "c1", resourceVersion: "v1", ...more },
 });
 
-const turn = (id, generation, endsAt) => ({
-  ...{ id, keyId: null, generation, accessExpiresAt: 100, refreshExpiresAt: endsAt, endsAt },
+const turn = (id, count, endsAt) => ({
+  ...{ id, keyId: null, turn: count, accessExpiresAt: 100, refreshExpiresAt: endsAt, endsAt },
   ...{ successor: null, graceEndsAtMs: null },
 });
 

@@ -9,8 +9,8 @@ import { query, sharedPostgres, throughPgBouncer } from "../support/postgres.js"
 const postgres = sharedPostgres();
 const secured = sharedPostgres({ tls: true });
 
-const turn = (generation) => ({
-  ...{ id: "p", keyId: null, generation, accessExpiresAt: 1, refreshExpiresAt: 1, endsAt: 1 },
+const turn = (count) => ({
+  ...{ id: "p", keyId: null, turn: count, accessExpiresAt: 1, refreshExpiresAt: 1, endsAt: 1 },
   ...{ successor: null, graceEndsAtMs: null },
 });
 

@@ -5,8 +5,7 @@ import type { Grant } from "../../access/grant.js";
 import { ADMIN, splitSubject } from "../../access/names.js";
 import { type Narrowing, narrow, type Timing } from "../../access/narrow.js";
 import { formatInstant, NEVER } from "../../access/time.js";
-import type { Rotation } from "../../store/pairs.js";
-import type { PairRow } from "../../store/tables.js";
+import type { Pair, Rotation } from "../../store/pairs.js";
 import { newId, utf8 } from "../../support/bytes.js";
 import { invalid } from "../../support/errors.js";
 import type { Renewal, Token } from "../../token/claims.js";
@@ -26,7 +25,7 @@ const PURPOSE = "a token pair";
 /** Narrows the new access token only (RFC 6749, section 6; RFC 8707, section 2.2). */
 type AccessNarrowing = Pick<Narrowing, "limitAllow" | "audience">;
 
-interface PairGeneration {
+interface MintedTurn {
   readonly tokens: readonly Minted[];
   readonly answer: LoginAnswer;
   readonly row: Rotation;
@@ -38,14 +37,14 @@ function earliest(...deadlines: (number | undefined)[]): number | undefined {
   return first < NEVER ? first : undefined;
 }
 
-/** Mints one generation of a pair from `line`, the grant that every generation shares. */
-async function mintGeneration(
+/** Mints the two tokens of one turn from `line`, the grant that all turns of the pair share. */
+async function mintTurn(
   issuer: Issuer,
   line: Grant,
   renewal: Renewal,
   timing: Timing,
   { limitAllow, audience }: AccessNarrowing = {},
-): Promise<PairGeneration> {
+): Promise<MintedTurn> {
   const { requireApiKey, accessTokenExpiration, refreshTokenExpiration } = issuer.settings;
   const keyRequired = line.bindings.keyRequired ?? (requireApiKey === "ALWAYS" || undefined);
   const parent = {
@@ -76,7 +75,7 @@ async function mintGeneration(
     row: {
       id: line.bindings.pair ?? "",
       keyId: line.bindings.key ?? null,
-      generation: renewal.generation,
+      turn: renewal.turn,
       accessExpiresAt,
       refreshExpiresAt,
       endsAt: Math.max(accessExpiresAt, refreshExpiresAt),
@@ -88,7 +87,7 @@ async function mintGeneration(
 
 function handOut(
   issuer: Issuer,
-  { tokens, answer }: PairGeneration,
+  { tokens, answer }: MintedTurn,
   address: Address | undefined,
   spent?: Token,
 ): LoginAnswer {
@@ -120,10 +119,10 @@ export async function createPair(issuer: Issuer, caller: Caller, wish: Narrowing
   const line = { ...first, lineage, bindings: { ...first.bindings, pair: id } };
   // A deadline holds for the whole line, while a duration is that of each access token.
   const until = wish.expiresAtTime ? first.expiresAt : earliest(caller.grant.expiresAt);
-  const next = await mintGeneration(
+  const next = await mintTurn(
     issuer,
     line,
-    { generation: 0, lifetime: first.expiresAt - timing.now, until },
+    { turn: 0, lifetime: first.expiresAt - timing.now, until },
     timing,
   );
   issuer.limits.storedTokens.take(caller.grant);
@@ -142,9 +141,9 @@ async function answerWithinGrace(
   issuer: Issuer,
   refreshToken: string,
   attempted: Rotation,
-  { generation, keyId, successor, graceEndsAtMs }: PairRow,
+  { turn, keyId, successor, graceEndsAtMs }: Pair,
 ): Promise<LoginAnswer | undefined> {
-  const isRetry = generation === attempted.generation && keyId === attempted.keyId;
+  const isRetry = turn === attempted.turn && keyId === attempted.keyId;
   if (!isRetry || successor === null || issuer.clock.now() > (graceEndsAtMs ?? 0)) return undefined;
   const answer = await issuer.cipher.open(successor, [successorKey(refreshToken)]);
   return answer === undefined ? undefined : JSON.parse(answer);
@@ -176,16 +175,10 @@ export async function refresh(issuer: Issuer, request: RefreshRequest): Promise<
 
   const renewal = {
     ...token.renewal,
-    generation: token.renewal.generation + 1,
+    turn: token.renewal.turn + 1,
     until: earliest(token.renewal.until, key?.expiresAt),
   };
-  const next = await mintGeneration(
-    issuer,
-    holder.grant,
-    renewal,
-    timingOf(issuer, renewal.lifetime),
-    request,
-  );
+  const next = await mintTurn(issuer, holder.grant, renewal, timingOf(issuer, renewal.lifetime), request);
   const grace = refreshGrace > 0 && {
     successor: await issuer.cipher.seal(JSON.stringify(next.answer), successorKey(refreshToken), false),
     graceEndsAtMs: Math.floor(issuer.clock.now() + refreshGrace * 1000),

@@ -26,7 +26,7 @@ export default [
     "store",
     ["store/sqlite"],
     [
-      ["any generation rotates", "{ id, generation: next.generation - 1 }", "{ id }"],
+      ["any turn rotates", "{ id, [TURN]: turn - 1 }", "{ id }"],
       [
         "a refresh shortens a pair's revocation",
         'case when "endsAt" > ${endsAt} then "endsAt" else ${endsAt} end',
