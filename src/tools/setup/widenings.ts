@@ -4,6 +4,7 @@ import { containsNetwork, parseNetwork } from "../../access/address.js";
 import { compareRules } from "../../access/containment/compare.js";
 import { type AccessRule, parseRule, type Rule } from "../../access/rules/rule.js";
 import { parseLifetime } from "../../access/time.js";
+import { type Admission, admitsMoreJobs } from "../../access/workloads/admission.js";
 import { widestEntry } from "../../access/workloads/template.js";
 import { type Definition, KIND_NAMES, mayManage, NO_ENTRIES } from "../../contract/records.js";
 import { prefixedName, ruleOf } from "../records.js";
@@ -52,18 +53,12 @@ function admitsMore(
   return before.length > 0 && (after.length === 0 || !after.every(admits));
 }
 
-function admitsOtherJobs(before: Definition, after: Definition): boolean {
-  const alternatives = ({ claims = {} }: Definition, name: string): string[] =>
-    Object.hasOwn(claims, name) ? [claims[name]].flat().map((value) => JSON.stringify(value)) : [];
-  return (
-    before.provider !== after.provider ||
-    Object.keys(before.claims ?? {}).some((name) =>
-      admitsMore(alternatives(before, name), alternatives(after, name)),
-    ) ||
-    // Naming an event can admit one that is refused by default.
-    (before.claims !== undefined &&
-      without(alternatives(after, "event_name"), alternatives(before, "event_name")).length > 0)
-  );
+async function admitsOtherJobs(before: Definition, after: Definition): Promise<boolean> {
+  const admissionOf = ({ claims = {}, accessRule = NO_ENTRIES }: Definition): Admission => ({
+    claims,
+    accessRule,
+  });
+  return before.provider !== after.provider || admitsMoreJobs(admissionOf(before), admissionOf(after));
 }
 
 function secondsOf({ lifetime }: Definition): number {
@@ -71,7 +66,7 @@ function secondsOf({ lifetime }: Definition): number {
 }
 
 /** The ways in which an update loosens a record other than by its rule. */
-function loosenings({ kind, before, after }: Change): string[] {
+async function loosenings({ kind, before, after }: Change): Promise<string[]> {
   if (!before || !after) return [];
   const networks = before.allowedIps?.map(parseNetwork) ?? [];
   const endOf = ({ expiresAtTime }: Definition): number =>
@@ -86,7 +81,7 @@ function loosenings({ kind, before, after }: Change): string[] {
     "use of the API keys of more groups":
       kind === "users" && without(after.groups ?? [], before.groups ?? []).length > 0,
     "use for longer": endOf(after) > endOf(before) || secondsOf(after) > secondsOf(before),
-    "logins by other jobs": admitsOtherJobs(before, after),
+    "logins by other jobs": kind === "workloads" && (await admitsOtherJobs(before, after)),
   };
   return Object.entries(gains).flatMap(([gain, applies]) => (applies ? [gain] : []));
 }
@@ -114,6 +109,6 @@ export async function wideningsOf({ current, wanted, changes }: Plan): Promise<W
       note(prefixedName({ kind, name }), samples);
     }
   }
-  for (const change of changes) note(prefixedName(change), loosenings(change));
+  for (const change of changes) note(prefixedName(change), await loosenings(change));
   return Array.from(namesByGain, ([gain, names]) => ({ gain, names }));
 }

@@ -4,7 +4,7 @@ import { type AccessRequest, type Decision, decide } from "../../access/rules/de
 import { parsePath } from "../../access/rules/path.js";
 import type { PathPolicy } from "../../access/rules/policy.js";
 import { type AccessRule, parseRule } from "../../access/rules/rule.js";
-import { claimsRefusal } from "../../access/workloads/claims.js";
+import { canFill } from "../../access/workloads/admission.js";
 import { widestEntry } from "../../access/workloads/template.js";
 import { KINDS, type Kind, mayManage } from "../../contract/records.js";
 import { quote } from "../../support/text.js";
@@ -34,17 +34,6 @@ function judge({ allow, deny }: AccessRule, { request, policy }: AccessQuery): O
   return decide(rule, request, policy);
 }
 
-/** Whether a job that the workload admits can have these claims. A segment may come from text or from a number. */
-function admits({ claims = {} }: StoredRecord, needed: readonly (readonly [string, string])[]): boolean {
-  const values = new Map(needed);
-  return needed.every(([name, value]) => {
-    const wanted = Object.hasOwn(claims, name) ? claims[name] : undefined;
-    const spellings = String(Number(value)) === value ? [value, Number(value)] : [value];
-    const fits = wanted === undefined || !claimsRefusal({ claim: wanted }, { claim: spellings });
-    return fits && values.get(name) === value;
-  });
-}
-
 /** An entry with a `{claim}` counts only if the workload's own claims let a job fill it as the path needs. */
 function judgeRecord(record: StoredRecord, rule: AccessRule, query: AccessQuery): Outcome {
   const outcome = judge(rule, query);
@@ -53,7 +42,7 @@ function judgeRecord(record: StoredRecord, rule: AccessRule, query: AccessQuery)
   const path = parsePath(query.request.path, query.policy.pathPrefix);
   if (!("segments" in path)) return outcome;
   const needed = claimsNeeded(entry, path.segments);
-  if (admits(record, needed))
+  if (canFill(record.claims ?? {}, needed))
     return { ...outcome, conditions: needed.map(([name, value]) => `if ${name} is ${value}`) };
   const others = judgeRecord(record, { ...rule, allow: rule.allow.filter((text) => text !== entry) }, query);
   const reason = `the workload's claims admit no job for which ${quote(entry)} matches`;

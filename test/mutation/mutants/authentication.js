@@ -111,7 +111,11 @@ export default [
     ["issuer/directory/workloads"],
     [
       ["a refused identity token passes", "if (identity.refusal) throw identity.refusal;", ""],
-      ["claims are not compared", "if (refusal) throw badIdentity(refusal);", ""],
+      [
+        "claims are not compared",
+        "if (refusal) throw invalid(refusal); return fillRule(",
+        "return fillRule(",
+      ],
       [
         "any issuer will do",
         "algorithms: ALGORITHMS, issuer: source.provider.issuer,",

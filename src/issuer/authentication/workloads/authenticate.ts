@@ -6,8 +6,8 @@ import { type Grant, IDENTITY_PREFIX, lineageOf } from "../../../access/grant.js
 import { type QualifiedName, subjectOf, workloadSubjectOf } from "../../../access/names.js";
 import { formatRule, type Rule } from "../../../access/rules/rule.js";
 import { parseLifetime } from "../../../access/time.js";
-import { type Claims, claimAt, claimsRefusal } from "../../../access/workloads/claims.js";
-import { fillRule } from "../../../access/workloads/template.js";
+import { ruleForJob } from "../../../access/workloads/admission.js";
+import { type Claims, claimAt } from "../../../access/workloads/claims.js";
 import type { Workload, WorkloadAtLogin } from "../../../store/workloads.js";
 import { fingerprint } from "../../../support/bytes.js";
 import { TaperError } from "../../../support/errors.js";
@@ -36,10 +36,8 @@ function identityIdOf(workload: Workload, claims: Claims, rule: Rule): string {
 async function grantOf(workload: WorkloadAtLogin, identity: Identity, now: number): Promise<Grant> {
   if (identity.refusal) throw identity.refusal;
   const { claims } = identity;
-  const refusal = claimsRefusal(workload.claims, claims);
-  if (refusal) throw badIdentity(refusal);
   const networks = workload.allowedIps.length > 0 ? workload.allowedIps.map(parseNetwork) : undefined;
-  const rule = await fillRule(workload.accessRule, claims);
+  const rule = await ruleForJob(workload, claims);
   return {
     subject: workloadSubjectOf(workload),
     rule,
