@@ -129,6 +129,19 @@ export async function putRole(
   });
 }
 
+/** A sign-in is refused while one of its roles is missing, since that role may have had deny entries. */
+function assertNoGroupGives({ settings }: Issuer, role: QualifiedName): void {
+  const provider = settings.identityProviders?.find(
+    ({ people }) =>
+      people?.organization === role.organization && [...people.roles.values()].flat().includes(role.name),
+  );
+  if (!provider) return;
+  throw new TaperError(
+    "conflict",
+    `the role ${subjectOf(role)} is named by people.roles of the provider ${provider.name}, so deleting it would lock out everyone in that group; empty its rule, or have the operator change that setting first`,
+  );
+}
+
 export async function deleteRole(issuer: Issuer, caller: Caller, name: QualifiedName): Promise<void> {
   const { roles } = requireStore(issuer, CHANGING_ROLES);
   await withRetries(keepsChanging(name), async (isFirst) => {
@@ -137,6 +150,7 @@ export async function deleteRole(issuer: Issuer, caller: Caller, name: Qualified
     const member = await roles.firstMember(name);
     if (member)
       throw new TaperError("conflict", `the role ${subjectOf(name)} is in use, by ${member} at least`);
+    assertNoGroupGives(issuer, name);
     // Once another change has got in first and the role has been judged again, no further one holds the deletion off.
     const expected = isFirst ? { ...current, comment: undefined } : undefined;
     const deletion = { what: "role_deleted", target: subjectOf(name), ended: false } as const;
