@@ -144,3 +144,8 @@ export function rightsNeeded(
   const alsoEnds = action === "update" && (kind === "apiKeys" || kind === "workloads");
   return [methodOf(action), ...(alsoEnds ? ["DELETE"] : [])].map((method) => ({ method, path }));
 }
+
+/** Whether the request takes `allowCrossOrganizationAccess`. Keys and workloads need no such consent. */
+export function takesConsent(kind: Kind, action: Action): boolean {
+  return action !== "delete" && (kind === "roles" || kind === "users");
+}

@@ -10,7 +10,7 @@ import { parseJson } from "../support/json.js";
 import { decodeText } from "../support/text.js";
 import { BareCall } from "./bare-call.js";
 
-const BODY_LIMIT = 256 * 1024;
+export const BODY_LIMIT = 256 * 1024;
 /** Allows several times the values of the largest valid body, and not a list of 130,000 zeros. */
 const BYTES_PER_VALUE = 100;
 

@@ -7,6 +7,7 @@ import type { ProtocolAdapter } from "./protocol-adapter.js";
 import type { Route } from "./route.js";
 import { apiKeyRoutes } from "./routes/api-keys.js";
 import { decisionRoutes } from "./routes/decisions.js";
+import { dryRunRoute } from "./routes/dry-run.js";
 import { guardRoutes } from "./routes/guard.js";
 import { guardBatchRoute } from "./routes/guard-batch.js";
 import { loginRoutes } from "./routes/login.js";
@@ -36,6 +37,7 @@ const API: readonly Route[] = [
   ...roleRoutes,
   ...apiKeyRoutes,
   ...workloadRoutes,
+  dryRunRoute,
   ...tokenRoutes,
   ...PROTOCOL_ADAPTERS.flatMap(({ routes }) => routes),
   publicKeysRoute(PROTOCOL_ADAPTERS),

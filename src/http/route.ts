@@ -38,9 +38,21 @@ export interface Description<Params = z.ZodObject, Query = z.ZodObject, Body = z
   readonly errors?: ErrorStyle;
 }
 
+/** A request that is only tried, within `call`. Its parts are as they would be sent. */
+export interface Rehearsal {
+  readonly call: Call;
+  readonly issuer: Issuer;
+  readonly caller: Caller;
+  readonly params: Readonly<Record<string, string>>;
+  readonly query: Readonly<Record<string, string>>;
+  readonly body: unknown;
+}
+
 export interface Route extends Description {
   readonly credentials: "none" | "optional" | "required";
   run(call: Call): Reply | Promise<Reply>;
+  /** Judges and handles it as `run` would, and spends no use. */
+  rehearse?(request: Rehearsal): Promise<Reply>;
 }
 
 export interface Permit<Params, Query> {
@@ -72,7 +84,10 @@ const LARGE_BODY = 32 * 1024;
 const NOTHING = fields({});
 
 /** An unknown parameter is refused like an unknown field: `/login?limitAllow=...` must not give full rights. */
-export function readQuery<Query extends z.ZodObject>(call: Call, schema: Query | undefined): z.output<Query> {
+export function readQuery<Query extends z.ZodObject>(
+  call: Pick<Call, "query">,
+  schema: Query | undefined,
+): z.output<Query> {
   const query = call.query();
   if (!schema && Object.keys(query).length === 0) return {} as z.output<Query>;
   return withErrorPrefix("the query", () => validate(schema ?? NOTHING, query)) as z.output<Query>;
@@ -90,13 +105,18 @@ export function guarded<Params extends z.ZodObject, Query extends z.ZodObject, B
   const { permit = ({ byRule }): void => byRule() } = route;
   const manages = route.manages !== false;
 
-  async function admit(call: Call): Promise<Omit<Permit<z.output<Params>, z.output<Query>>, "byRule">> {
-    const { issuer } = call;
-    const caller = await call.authenticate();
-    const params = (route.params ? validate(route.params, call.context.req.param()) : {}) as z.output<Params>;
+  type Admitted = Omit<Permit<z.output<Params>, z.output<Query>>, "byRule">;
+
+  async function authorize(
+    issuer: Issuer,
+    caller: Caller,
+    sentParams: object,
+    sent: Pick<Call, "query">,
+  ): Promise<Admitted> {
+    const params = (route.params ? validate(route.params, sentParams) : {}) as z.output<Params>;
     if (manages && !(route.manages === "others" && isSelf(caller, params))) assertMayManage(caller);
     if (route.lasting) refuseUseLimited(caller.grant);
-    const query = readQuery(call, route.query);
+    const query = readQuery(sent, route.query);
     if (permit !== "self") {
       const byRule = (): void => assertAllowed(caller, route.method, ownPath(route.path, params));
       permit({ issuer, caller, params, query, byRule });
@@ -106,9 +126,21 @@ export function guarded<Params extends z.ZodObject, Query extends z.ZodObject, B
     return { issuer, caller, params, query };
   }
 
+  async function admit(call: Call): Promise<Admitted> {
+    return authorize(call.issuer, await call.authenticate(), call.context.req.param(), call);
+  }
+
   return {
     ...route,
     credentials: "required",
+    async rehearse({ call, issuer, caller, params, query, body: sent }) {
+      const admitted = await authorize(issuer, caller, params, { query: () => query });
+      return route.handle({
+        ...admitted,
+        body: (route.body && validate(route.body, sent)) as z.output<Body>,
+        call,
+      });
+    },
     async run(call) {
       if (manages && route.method === "POST") refuseCrossSite(call);
       // Only a caller with the right may make the server hold a body beyond the usual limit.

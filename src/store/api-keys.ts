@@ -92,6 +92,7 @@ export class ApiKeyTable extends RecordTable<"apiKeys", ApiKey> {
   protected readonly table = "apiKeys";
   protected readonly sized = ["accessRule", "comment", "allowedIps", "groups", "restrictions"];
   protected readonly toItem = toKey;
+  protected readonly toColumns = toColumns;
 
   /** False when the name is taken, in any case. */
   async create(key: ApiKey, hash: string): Promise<boolean> {

@@ -2,6 +2,7 @@
 
 import { type RawBuilder, sql } from "kysely";
 import { type QualifiedName, subjectOf } from "../access/names.js";
+import { utf8 } from "../support/bytes.js";
 import { type Database, type Query, type Select, Table } from "./database.js";
 import type { RecordTableName, Tables } from "./tables.js";
 
@@ -60,11 +61,32 @@ export abstract class RecordTable<Name extends RecordTableName, Item>
   /** The columns that can be large. */
   protected abstract readonly sized: readonly string[];
   protected abstract readonly toItem: (row: Tables[Name]) => Item;
+  /** Gives at least the columns that are `sized`. */
+  protected abstract readonly toColumns: (item: Item) => object;
 
   async find(name: QualifiedName): Promise<Item | undefined> {
     const query = sql<Tables[Name]>`select * from ${sql.table(this.table)} where ${named(name)}`;
     const row = await this.db.first(this.db.rawSelect(query));
     return row && this.toItem(row);
+  }
+
+  async findInAnyCase(names: readonly QualifiedName[]): Promise<Item[]> {
+    const query = sql<Tables[Name]>`select * from ${sql.table(this.table)} where ${namedAny(this.db, names)}`;
+    return (await this.db.all(this.db.rawSelect(query))).map(this.toItem);
+  }
+
+  /** Of the records with these names together, without reading them. */
+  async storedBytes(names: readonly QualifiedName[]): Promise<number> {
+    const query = sql<{
+      bytes: number;
+    }>`select ${this.#size()} from ${sql.table(this.table)} where ${namedAny(this.db, names)}`;
+    return (await this.db.all(this.db.rawSelect(query))).reduce((sum, { bytes }) => sum + bytes, 0);
+  }
+
+  /** What the record would count for in its organisation's usage. */
+  bytesOf(item: Item): number {
+    const columns = this.toColumns(item);
+    return utf8(this.sized.map((column) => Reflect.get(columns, column) ?? "").join("")).length;
   }
 
   async names(range: Range, limit: number): Promise<Page<QualifiedName>> {
@@ -74,9 +96,7 @@ export abstract class RecordTable<Name extends RecordTableName, Item>
 
   /** Asks for the sizes first, which each database knows without reading the values. */
   async list(range: Range, limit: number): Promise<Page<Item>> {
-    const lengths = this.sized.map((column) => sql`coalesce(octet_length(${sql.id(column)}), 0)`);
-    const size = sql`${sql.join(lengths, sql` + `)} as bytes`;
-    const sizes = (await this.db.all(this.#first<{ bytes: number }>(limit + 1, range, size))).map(
+    const sizes = (await this.db.all(this.#first<{ bytes: number }>(limit + 1, range, this.#size()))).map(
       ({ bytes }) => bytes,
     );
     const count = countThatFits(sizes, limit);
@@ -90,6 +110,11 @@ export abstract class RecordTable<Name extends RecordTableName, Item>
       .insertInto<RecordTableName>(this.table)
       .values(row as Tables[RecordTableName]);
     return insert.onConflict((conflict) => conflict.doNothing()).returning("name");
+  }
+
+  #size(): RawBuilder<unknown> {
+    const lengths = this.sized.map((column) => sql`coalesce(octet_length(${sql.id(column)}), 0)`);
+    return sql`${sql.join(lengths, sql` + `)} as bytes`;
   }
 
   #first<Row>(count: number, { organization, after }: Range, columns: RawBuilder<unknown>): Select<Row> {

@@ -32,6 +32,7 @@ export class RoleTable extends RecordTable<"roles", Role> {
   protected readonly table = "roles";
   protected readonly sized = ["accessRule", "comment"];
   protected readonly toItem = toRole;
+  protected readonly toColumns = toRow;
 
   version(organization: string): Promise<RoleVersionRow> {
     return roleVersionOf(this.db, organization);

@@ -9,6 +9,7 @@ import { migrate } from "./migrations.js";
 import { PairTable } from "./pairs.js";
 import { RevocationTable } from "./revocations.js";
 import { RoleTable } from "./roles.js";
+import type { Quota } from "./usage.js";
 import { UserTable } from "./users.js";
 import { WorkloadTable } from "./workloads.js";
 
@@ -24,6 +25,8 @@ export interface Store {
   readonly counters: CounterTable;
   readonly serviceTokens: ServiceTokenTable;
   readonly providerKeys: ProviderKeyTable;
+  /** Only a dry run's store has this, since its writes reach no database that could check a quota. */
+  within?(organization: string, quotas: readonly Quota[]): Store;
   close(): Promise<void>;
 }
 

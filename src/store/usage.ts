@@ -18,6 +18,10 @@ const MEASURES = {
 
 export type Measure = keyof typeof MEASURES;
 
+export function countsDeletionsOf(table: string): boolean {
+  return MEASURES.deletions.tables.some((counted) => counted === table);
+}
+
 export interface Quota {
   readonly measure: Measure;
   /** The most that may be in use before the write. */
@@ -37,7 +41,8 @@ export async function usageOf(db: Database, organization: string, measure: Measu
 }
 
 /** `store`, for one write, which is refused while the organisation is over one of `quotas`. */
-export function storeWithin({ db }: Store, organization: string, quotas: readonly Quota[]): Store {
+export function storeWithin({ db, within }: Store, organization: string, quotas: readonly Quota[]): Store {
+  if (within) return within(organization, quotas);
   const { driver } = db;
   const excesses = quotas.map(({ measure, most }) => sql`${total(organization, measure)} > ${most}`);
   const check = failingIf(db, sql.join(excesses, sql` or `)).compile();

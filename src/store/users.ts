@@ -40,6 +40,14 @@ function userExists(condition: Condition): Condition {
   return sql`exists (select 1 from users where ${condition})`;
 }
 
+/** Whether no user has the organisation's name in another case. */
+function isSpeltAsInUse(organization: string): Condition {
+  const start = organization.toLowerCase();
+  // '0' follows '/', so this range is the organisation in every spelling.
+  const spelling = sql`select organization from users where folded > ${`${start}/`} and folded < ${`${start}0`} limit 1`;
+  return sql`coalesce((${spelling}), ${organization}) = ${organization}`;
+}
+
 /** The rows that go when the user's tokens are revoked. */
 function tokenRowsOf(user: QualifiedName): RowSelection[] {
   return [pairsMatching({ organization: user.organization, userName: user.name }), serviceTokensHeldBy(user)];
@@ -49,6 +57,7 @@ export class UserTable extends RecordTable<"users", UserRecord> implements UserD
   protected readonly table = "users";
   protected readonly sized = ["accessRule", "groups", "restrictions", "allowedIps"];
   protected readonly toItem = toRecord;
+  protected readonly toColumns = toRow;
   /** Built once, since every password login runs it. */
   readonly #selectStanding: (organization: string, name: string) => Select<Standing>;
 
@@ -99,15 +108,17 @@ export class UserTable extends RecordTable<"users", UserRecord> implements UserD
     return records.map((record) => withRoles(record, roles));
   }
 
+  /** The condition that `create` puts on the organisation's name. */
+  takesSpelling(organization: string): Promise<boolean> {
+    return this.db.findsAny(this.db.rawSelect(sql`select 1 as taken where ${isSpeltAsInUse(organization)}`));
+  }
+
   /**
    * False when the name, or another spelling of the name or its organisation, is taken, or `expected` is stale.
    * For a person it is also false if they have a user, or their sign-in falls under their cutoff.
    */
   async create(user: UserRecord, expected?: ExpectedVersion): Promise<boolean> {
     const row = toRow(user);
-    const start = user.organization.toLowerCase();
-    // '0' follows '/', so this range is the organisation in every spelling.
-    const spelling = sql`select organization from users where folded > ${`${start}/`} and folded < ${`${start}0`} limit 1`;
     const admitted = user.person
       ? isPastCutoff(user.organization, user.person, user.rolesAsOf ?? 0)
       : sql`true`;
@@ -115,7 +126,7 @@ export class UserTable extends RecordTable<"users", UserRecord> implements UserD
       .insertInto("users")
       .columns(Object.keys(row) as (keyof UserRow)[])
       .expression(
-        sql`select ${sql.join(Object.values(row))} where coalesce((${spelling}), ${user.organization}) = ${user.organization} and ${admitted}`,
+        sql`select ${sql.join(Object.values(row))} where ${isSpeltAsInUse(user.organization)} and ${admitted}`,
       )
       .onConflict((conflict) => conflict.doNothing());
     return this.#write(user, expected, [...formatFor(this.db, row), insert.returning("name")]);

@@ -57,6 +57,8 @@ export class WorkloadTable extends RecordTable<"workloads", Workload> {
   protected readonly table = "workloads";
   protected readonly sized = ["definition"];
   protected readonly toItem = toWorkload;
+  protected readonly toColumns = (workload: Workload): object =>
+    toRow({ createdBy: "", createdAt: 0, ...workload });
   /** Built once, since every login of a workload runs it. */
   #selectOne: ((organization: string, name: string) => Select<WorkloadRow>) | undefined;
 

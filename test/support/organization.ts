@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { applyPlan } from "../../src/cli/setup/apply.js";
 import { readSetup } from "../../src/cli/setup/file.js";
 import { TaperClient } from "../../src/client/index.js";
+import { foreseeForReview } from "../../src/tools/setup/foresee.js";
 import { planFor } from "../../src/tools/setup/plan.js";
 import { reportOn } from "../../src/tools/setup/report.js";
 import { ADMIN_PASSWORD } from "./api.js";
@@ -22,7 +23,11 @@ export function managing({ url }, credentials = { user: "system/admin", password
   return {
     client,
     plan,
-    diff: async (content, prune) => reportOn(await plan(content, prune)),
+    async diff(content, prune) {
+      const planned = await plan(content, prune);
+      await foreseeForReview(client, planned);
+      return reportOn(planned);
+    },
     async apply(content, { prune, secretsTo } = {}) {
       const steps = [];
       for await (const step of applyPlan(client, await plan(content, prune), secretsTo)) steps.push(step);

@@ -8,7 +8,7 @@ import type { Plan } from "../../tools/setup/plan.js";
 import { type ConnectionOptions, connect, remote, withConnection } from "../connection/connection.js";
 import { filled, organization, withOutput } from "../options.js";
 import { print, printLines, show, showing } from "../output/output.js";
-import type { Step } from "../setup/apply.js";
+import type { StepMade } from "../setup/apply.js";
 
 const DIFF_EXIT_CODES = { same: 0, different: 1, error: 2 };
 
@@ -28,12 +28,13 @@ async function makePlan(file: string, options: SetupOptions): Promise<{ client: 
 async function diff(file: string, options: SetupOptions): Promise<void> {
   try {
     const { describeReport, reportOn } = await import("../../tools/setup/report.js");
-    const { changes } = await show(
-      options,
-      async () => reportOn((await makePlan(file, options)).plan),
-      describeReport,
-    );
-    process.exitCode = DIFF_EXIT_CODES[changes.length > 0 ? "different" : "same"];
+    const { foreseeForReview } = await import("../../tools/setup/foresee.js");
+    const { client, plan } = await makePlan(file, options);
+    // The plan is shown even if it is refused, since someone with more rights may be able to apply it.
+    await show(options, () => reportOn(plan), describeReport);
+    const warning = await foreseeForReview(client, plan);
+    if (warning) notice(`warning: ${warning}`);
+    process.exitCode = DIFF_EXIT_CODES[plan.changes.length > 0 ? "different" : "same"];
   } catch (error) {
     notice(explain(error));
     process.exitCode = DIFF_EXIT_CODES.error;
@@ -44,7 +45,7 @@ async function apply(file: string, options: SetupOptions): Promise<void> {
   const { client, plan } = await makePlan(file, options);
   const { applyPlan, describeStep } = await import("../setup/apply.js");
   const { describeKept } = await import("../../tools/setup/report.js");
-  const steps: Step[] = [];
+  const steps: StepMade[] = [];
   try {
     for await (const step of applyPlan(client, plan, options.secretsTo)) {
       steps.push(step);

@@ -1,30 +1,24 @@
 // Carries out a plan through the ordinary routes. Each step stands alone, so a run that stops can be repeated.
 
 import { setTimeout } from "node:timers/promises";
-import * as z from "zod";
 import type { TaperClient } from "../../client/index.js";
 import { notice } from "../../runtime/node/observing/log.js";
-import { randomBytes } from "../../support/bytes.js";
 import { invalid, messageOf } from "../../support/errors.js";
-import { newKeyAnswer } from "../../tools/answers.js";
-import { ask, askNoContent } from "../../tools/calls.js";
 import { type RecordKey, titleOf } from "../../tools/records.js";
 import { hasStatus, statusOf } from "../../tools/refusals.js";
-import { inOrder } from "../../tools/setup/order.js";
+import { foresee } from "../../tools/setup/foresee.js";
+import { inOrder, type Step } from "../../tools/setup/order.js";
 import type { Change, Plan } from "../../tools/setup/plan.js";
-import { assertApplicable, bodyOf, errorIn, pathOf } from "../../tools/setup/requests.js";
+import { errorIn, makesUser, newPassword, type Outcome, senderFor } from "../../tools/setup/requests.js";
 import { maskSecrets } from "../output/masking.js";
 import { SecretFolder } from "./secret-folder.js";
 
-const PASSWORD_BYTES = 24;
 /** The server counts revocations by the minute, and these waits add up to more than one. */
 const THROTTLED = { waitMs: 10_000, tries: 8 };
 const STOPPING_SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
-const changeAnswer = z.object({ name: z.string(), warnings: z.array(z.string()).optional() });
-
 /** A change that has been made. It has the new secret, or the file that holds it. */
-export interface Step extends Pick<Change, "action" | "kind" | "name"> {
+export interface StepMade extends Pick<Step, "action" | "kind" | "name" | "partial"> {
   readonly secret?: string | undefined;
   readonly file?: string | undefined;
 }
@@ -36,23 +30,6 @@ function makesSecret({ action, kind }: Change): boolean {
 function howToReplaceSecret({ setup }: Plan, { kind, name }: RecordKey): string {
   const subject = `${setup.organization}/${name}`;
   return kind === "users" ? `taper user update ${subject} --password` : `taper apikey rotate ${subject}`;
-}
-
-/** Gives the new secret, if the change makes one. */
-async function send(
-  client: TaperClient,
-  plan: Plan,
-  change: Change,
-  password?: string,
-): Promise<string | undefined> {
-  const path = pathOf(plan.setup, change);
-  if (change.action === "delete") return void (await askNoContent(client, "DELETE", path));
-  const body = { ...bodyOf(change), password };
-  if (makesSecret(change) && change.kind === "apiKeys")
-    return (await ask(client, newKeyAnswer, "PUT", path, body)).key;
-  const { warnings = [] } = await ask(client, changeAnswer, "PUT", path, body);
-  for (const warning of warnings) notice(`warning: ${titleOf(change)}: ${warning}`);
-  return password;
 }
 
 async function waitingIfThrottled<Result>(
@@ -71,19 +48,18 @@ async function waitingIfThrottled<Result>(
 }
 
 async function carryOut(
-  client: TaperClient,
+  send: ReturnType<typeof senderFor>,
   plan: Plan,
-  change: Change,
+  change: Step,
   folder: SecretFolder | undefined,
   signal: AbortSignal,
-): Promise<Step> {
-  const { action, kind, name } = change;
-  const isNewUser = makesSecret(change) && kind === "users";
-  const password = isNewUser ? Buffer.from(randomBytes(PASSWORD_BYTES)).toString("hex") : undefined;
+): Promise<StepMade> {
+  const { action, kind, name, partial } = change;
+  const password = makesUser(change) ? newPassword() : undefined;
   if (makesSecret(change)) folder?.begin(change, password);
-  let secret: string | undefined;
+  let outcome: Outcome;
   try {
-    secret = await waitingIfThrottled(() => send(client, plan, change, password), signal);
+    outcome = await waitingIfThrottled(() => send(change, password), signal);
   } catch (error) {
     const wasRefused = (statusOf(error) ?? 500) < 500;
     if (makesSecret(change) && wasRefused) folder?.abandon(change);
@@ -92,7 +68,9 @@ async function carryOut(
     const advice = hasStatus(error, 401) ? "; if a change ended your own token, log in again" : "";
     throw errorIn(plan.setup, change, messageOf(error) + advice);
   }
-  if (secret === undefined) return { action, kind, name };
+  for (const warning of outcome.warnings ?? []) notice(`warning: ${titleOf(change)}: ${warning}`);
+  const secret = makesSecret(change) ? (password ?? outcome.key) : undefined;
+  if (secret === undefined) return { action, kind, name, ...(partial && { partial }) };
   maskSecrets({ key: secret });
   folder?.finish(change, secret);
   return { action, kind, name, ...(folder ? { file: folder.fileOf(change) } : { secret }) };
@@ -114,9 +92,15 @@ function recoverSecrets(plan: Plan, folder: SecretFolder): void {
 }
 
 /** Gives each step as soon as it is made, so that a later failure loses no secret. */
-export async function* applyPlan(client: TaperClient, plan: Plan, secretsTo?: string): AsyncGenerator<Step> {
-  const changes = inOrder(plan);
-  await assertApplicable(client, plan);
+export async function* applyPlan(
+  client: TaperClient,
+  plan: Plan,
+  secretsTo?: string,
+): AsyncGenerator<StepMade> {
+  const changes = await inOrder(plan);
+  const warning = await foresee(client, plan, changes);
+  if (warning) notice(`warning: ${warning}`);
+  const send = senderFor(client, plan.setup);
   const folder =
     secretsTo === undefined ? undefined : new SecretFolder(secretsTo, changes.filter(makesSecret));
   if (folder) recoverSecrets(plan, folder);
@@ -128,7 +112,7 @@ export async function* applyPlan(client: TaperClient, plan: Plan, secretsTo?: st
   try {
     for (const change of changes) {
       if (stopping.signal.aborted) throw invalid("interrupted");
-      yield await carryOut(client, plan, change, folder, stopping.signal);
+      yield await carryOut(send, plan, change, folder, stopping.signal);
       made++;
     }
   } finally {
@@ -138,7 +122,8 @@ export async function* applyPlan(client: TaperClient, plan: Plan, secretsTo?: st
   }
 }
 
-export function describeStep(step: Step): string {
+export function describeStep(step: StepMade): string {
+  if (step.partial) return `narrowed ${titleOf(step)}, for now`;
   const done = `${step.action}d ${titleOf(step)}`;
   const noun = step.kind === "users" ? "password" : "secret";
   if (step.file) return `${done}; the ${noun} is in ${step.file}`;

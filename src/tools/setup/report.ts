@@ -20,7 +20,7 @@ export interface Report {
   readonly kept: readonly Kept[];
 }
 
-function whoseTokensEnd({ changes, current }: Plan): string[] {
+export function whoseTokensEnd({ changes, current }: Plan): string[] {
   const ending = changes.filter(endsTokens);
   const roles = new Set(ending.filter(({ kind }) => kind === "roles").map(({ name }) => name));
   const members = [...current.users.values()].filter((user) => user.roles?.some((role) => roles.has(role)));

@@ -1,20 +1,32 @@
-// The ordinary request that makes each change, and a look ahead at whether the server will take it.
+// The ordinary request that makes each change.
 
-import { beyondRule } from "../../access/containment/excess.js";
-import { decide } from "../../access/rules/decide.js";
-import { parseRule } from "../../access/rules/rule.js";
+import { bytesToHex } from "@noble/ciphers/utils.js";
+import * as z from "zod";
 import type { TaperClient } from "../../client/index.js";
 import { fieldsChangedBy } from "../../contract/changes.js";
-import { type Definition, KINDS, rightsNeeded } from "../../contract/records.js";
-import { invalid, messageOf, type TaperError } from "../../support/errors.js";
-import { ask, crossingQuery } from "../calls.js";
-import { recordAnswer, ruleOf, titleOf } from "../records.js";
+import { type Definition, routePath, takesConsent } from "../../contract/records.js";
+import { randomBytes } from "../../support/bytes.js";
+import { invalid, type TaperError } from "../../support/errors.js";
+import { newKeyAnswer } from "../answers.js";
+import { ask, askNoContent, crossingQuery } from "../calls.js";
+import { prefixedName, recordAnswer, titleOf } from "../records.js";
 import type { Setup } from "./file.js";
-import type { Change, Plan } from "./plan.js";
+import type { Change } from "./plan.js";
+import { differencesOf } from "./plan.js";
+
+const PASSWORD_BYTES = 24;
+
+export function makesUser({ action, kind }: Change): boolean {
+  return action === "create" && kind === "users";
+}
+
+export function newPassword(): string {
+  return bytesToHex(randomBytes(PASSWORD_BYTES));
+}
 
 export function pathOf(setup: Setup, { action, kind, name }: Change): string {
-  const asksConsent = action !== "delete" && (kind === "roles" || kind === "users");
-  return `${KINDS[kind].path}/${setup.organization}/${name}${asksConsent ? crossingQuery(setup) : ""}`;
+  const query = takesConsent(kind, action) ? crossingQuery(setup) : "";
+  return routePath(kind, { organization: setup.organization, name }) + query;
 }
 
 /** The body of the PUT. It names the version that was read, so that a change made since is not overwritten unseen. */
@@ -46,33 +58,46 @@ export function errorIn({ errorAt }: Setup, change: Change, message: string): Ta
     : invalid(`${titleOf(change)}: ${message}`);
 }
 
-/** Finds the refusals that can be foreseen, before anything is changed. The server still judges each request. */
-export async function assertApplicable(client: TaperClient, plan: Plan): Promise<void> {
-  const { setup, current, wanted } = plan;
-  const own = parseRule(plan.caller.accessRule);
-  for (const change of plan.changes) {
-    const { action, kind, before, after } = change;
-    for (const request of rightsNeeded(kind, action, { ...change, organization: setup.organization })) {
-      const { allowed, reason } = decide(own, request);
-      if (!allowed) throw errorIn(setup, change, `you may not ${action} it: ${reason}`);
-    }
-    if (kind === "workloads") {
-      // Only the server knows its identity providers, and what each needs of a workload's claims.
-      if (!after) continue;
-      await ask(client, recordAnswer, "PUT", `${pathOf(setup, change)}?dryRun=true`, bodyOf(change)).catch(
-        (error: unknown) => Promise.reject(errorIn(setup, change, messageOf(error))),
-      );
-      continue;
-    }
-    // Anyone who may delete a key may do so, however strong it is.
-    const judgesOld = before && !(kind === "apiKeys" && action === "delete");
-    const rules = {
-      "its present rule": judgesOld && ruleOf(before, current.roles),
-      "its rule": after && ruleOf(after, wanted.roles),
-    };
-    for (const [whose, rule] of Object.entries(rules)) {
-      const excess = rule && (await beyondRule(parseRule(rule), own));
-      if (excess) throw errorIn(setup, change, `${whose} goes beyond your own rights: ${excess}`);
-    }
+const changeAnswer = z.object({ name: z.string(), warnings: z.array(z.string()).optional() });
+
+export interface Outcome {
+  /** The secret of a new API key. */
+  readonly key?: string;
+  readonly warnings?: readonly string[] | undefined;
+}
+
+/** Gives the function that sends the steps of one run, in their order. */
+export function senderFor(
+  client: TaperClient,
+  setup: Setup,
+): (step: Change, password?: string) => Promise<Outcome> {
+  const changed = new Set<string>();
+
+  /**
+   * An earlier step moves the version of its own record, and those of a role's members. The new version is taken only
+   * if the record is still as the plan has it, so the server goes on refusing to overwrite someone else's change.
+   */
+  async function withCurrentVersion(step: Change): Promise<Change> {
+    const { kind, name, before } = step;
+    const parts = [step, ...(before?.roles ?? []).map((role) => ({ kind: "roles", name: role }) as const)];
+    if (!before || !parts.some((part) => changed.has(prefixedName(part)))) return step;
+    const now = await ask(
+      client,
+      recordAnswer,
+      "GET",
+      routePath(kind, { organization: setup.organization, name }),
+    );
+    const isAsPlanned = !now.person && differencesOf(kind, before, now).length === 0;
+    return isAsPlanned ? { ...step, before: now } : step;
   }
+
+  return async (step, password) => {
+    const path = pathOf(setup, step);
+    if (step.action === "delete") return askNoContent(client, "DELETE", path).then(() => ({}));
+    const body = { ...bodyOf(await withCurrentVersion(step)), password };
+    const makesKey = step.action === "create" && step.kind === "apiKeys";
+    const outcome = await ask<Outcome>(client, makesKey ? newKeyAnswer : changeAnswer, "PUT", path, body);
+    changed.add(prefixedName(step));
+    return outcome;
+  };
 }

@@ -174,7 +174,7 @@ describe("nothing is changed", () => {
     [{ users: { ada: { roles: ["suport"] } } }, /line \d+: users.ada.roles: there is no role suport/],
     [{ users: { Manager: {} } }, "differs only in case from manager"],
     [{ users: { root: {} } }, "users.root: you may not create it"],
-    [{ apiKeys: { k: rule(["read:other"]) } }, "apiKeys.k: its rule goes beyond your own rights"],
+    [{ apiKeys: { k: rule(["read:other"]) } }, "apiKeys.k: accessRule goes beyond the caller's own rights"],
     [{ apiKeys: { k: { expiresAtTime: "2001-01-01T00:00:00Z" } } }, "is in the past"],
     [
       { workloads: { w: { provider: "gitlub", claims: { sub: "x" }, ...rule([]) } } },
@@ -201,7 +201,7 @@ test("nobody holds a role in a form that neither the old set-up nor the new gave
     roles: { grows: rule(["read:seven/b"]), shrinks: rule([]) },
     users: { joiner: { roles: ["grows"] }, leaver: { roles: ["shrinks"] } },
   });
-  expect(inOrder(plan).map(({ name }) => name)).toEqual(["shrinks", "leaver", "grows", "joiner"]);
+  expect((await inOrder(plan)).map(({ name }) => name)).toEqual(["shrinks", "leaver", "grows", "joiner"]);
 });
 
 test("the change that ends the caller's token comes last", async () => {
