@@ -1,4 +1,5 @@
-// A write that is made on someone's authority commits only while that authority stands.
+// A write that is made on someone's authority commits only while that authority stands. See "A write checks its own
+// authority" in docs/internals/concurrency.md.
 
 import { type RawBuilder, sql } from "kysely";
 import type { Database, Statement } from "./database.js";

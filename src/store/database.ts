@@ -1,5 +1,5 @@
-// Queries are built once, with Kysely, for all three databases. D1 has no interactive transactions, so every
-// change of state is one statement, or one batch whose later statements are guarded in SQL.
+// Queries are built once, with Kysely, for all three databases. D1 has no interactive transactions, so every change of
+// state is one statement or one batch. See "Guarded batches" in docs/internals/concurrency.md.
 
 import {
   type Compilable,

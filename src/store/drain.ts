@@ -65,7 +65,8 @@ export async function revokeAndDrain(
     if (last !== undefined) backlog.push({ ...rows, where: sql`${rows.where} and seq <= ${last}` });
   }
   if (!(await revoke())) return false;
-  // A service token for a name that was no user may end only with its row, so these go first and a failure counts.
+  // A service token for a name that was no user has no credential id to revoke, so it may live until its row is
+  // removed. These rows therefore go first, and a failure is reported.
   for (const rows of backlog.filter(({ table }) => table === "serviceTokens")) await drain(db, rows);
   // The pairs are dead already, and the sweep removes any that are left. A failure here, as when a Worker runs out of
   // queries, must not report a committed change as failed, or keep it from the audit log.

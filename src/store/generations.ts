@@ -18,8 +18,8 @@ export const CURRENT_GENERATION: RawBuilder<number> = sql`coalesce(${COUNTER}, 0
 export const USER_SUBJECT: RawBuilder<string> = sql`organization || '/' || name`;
 
 /**
- * The counter also jumps ahead to the present time. No check depends on that. But a restore sets the counter back, and
- * a revocation that is then repeated must still end the tokens that were issued after the backup.
+ * Raises the counter, and to the present time in milliseconds at least. A restore sets the counter back, below the
+ * generation of tokens that were issued after the backup. With the jump, the next revocation still ends those.
  */
 function nextGeneration(db: Database): Query {
   const larger = sql.raw(db.driver.dialect === "postgres" ? "greatest" : "max");

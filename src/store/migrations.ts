@@ -146,7 +146,7 @@ function migrationsAfter(db: Database, taken: number): Query[] {
 function targetFormat({ steps }: Progress, wanted: WantedFormat | undefined): number {
   if (typeof wanted === "number") return wanted;
   if (wanted === "auto" && steps === 0) return NEWEST_FORMAT;
-  // An upgrade can be rolled back to the release that it came from, and no further.
+  // The store is raised only to the format that the last release to open it can read, so a rollback to that one works.
   return steps === STEPS_OF_FORMAT_2 ? 2 : 1;
 }
 

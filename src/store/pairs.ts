@@ -72,7 +72,8 @@ export function endingPairs(
   const closing = db.build.selectFrom("pairs").where(TURN, "=", CLOSING);
   const removal = db.build.deleteFrom("pairs").where(TURN, "=", CLOSING);
   return [
-    // Closed first, so that no refresh can push `endsAt` past the life of the revocation.
+    // The revocation is kept only until just after `endsAt`, and a refresh at this moment could raise that. So the
+    // pairs are first given a turn that no refresh can match.
     db.build
       .updateTable("pairs")
       .set({ [TURN]: CLOSING })

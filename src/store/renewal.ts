@@ -36,7 +36,8 @@ function replacingEveryId(db: Database, organization: string | undefined): Query
     ),
     db.raw(sql`update ${sql.table(table)} set ${sql.id(column)} = ${randomIdPerRow(db)} where ${chosen}`),
   ]);
-  // Other service tokens have one of those ids in their lineage. These may be for a name that is no user.
+  // Most service tokens end with one of those ids. One that another organisation generated for a name here that is no
+  // user has none of them, so its row is removed.
   const removingUnboundTokens = sql`delete from "serviceTokens" where "consumerOrganization" = ${organization} and organization <> ${organization}`;
   return organization === undefined ? replacements : [...replacements, db.raw(removingUnboundTokens)];
 }
@@ -48,7 +49,8 @@ export async function endAllTokens(db: Database, organization: string | undefine
   );
   const exists = sql`(${sql.join(heads, sql` or `)})`;
   const pairs = pairsMatching({ organization });
-  // The old way is right in every format, so it does no harm if the format rises meanwhile.
+  // The format may rise between this read and the write. That does no harm, since replacing ids ends tokens in every
+  // format.
   const byGeneration = (await formatOf(db)) >= 3;
   return revokeAndDrain(db, [pairs], () =>
     db.batchChangesAny([

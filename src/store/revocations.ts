@@ -63,7 +63,8 @@ export class RevocationTable extends Table {
         : sql`json_group_array(json_array(seq, id, "expiresAt", generation))`;
     // SQLite plans a statement again on each run when its limit is a bare parameter.
     const page = sql`select * from ${numberedRevocations(db)} where seq >= ${0} order by seq limit cast(${0} as integer)`;
-    // A guard that cannot write may find a store with no `generation` column yet. The name then means the outer one.
+    // A guard that cannot write may find a store with no `generation` column yet, and naming a missing column is an
+    // error. SQL looks for such a name in the enclosing query next, so that has a `generation` that is always null.
     const json = sql`(select ${gather} from (${page}) as page)`;
     this.#selectPage = precompiled(
       db.rawSelect(

@@ -1,5 +1,6 @@
-// Whether a change of roles gives too much depends on several rows: the role, its members and their other roles.
-// So the check is made against a version of them all, and the write fails if that version is stale.
+// Whether a change of roles gives too much depends on several rows: the role, its members and their other roles. So the
+// check is made against a version of them all, and the write fails if that version is stale. See "Role versions" in
+// docs/internals/concurrency.md.
 
 import { sql } from "kysely";
 import type { Database, Query } from "./database.js";

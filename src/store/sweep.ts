@@ -23,7 +23,7 @@ function expiredKeys(
   now: number,
   limit: number,
 ): RawBuilder<unknown> {
-  // Instances find their place in the revocations by the newest one, so it stays.
+  // Instances use the newest revocation as a bookmark, and would take its absence for a restore. So it stays.
   const exceptNewest =
     table === "revocations"
       ? sql`and id <> (select id from ${numberedRevocations(db)} order by seq desc limit 1)`

@@ -76,7 +76,7 @@ export function toRecord({ folded: _, restrictions, accessRule, person, ...row }
     ...decodeRestrictions(restrictions),
     ownRule: JSON.parse(accessRule),
     groups: JSON.parse(row.groups),
-    // No password matches a person's, whatever a racing reset may have written.
+    // A reset that was judged before this name became a person's could still write a hash. So a person's is never used.
     ...(person && { person: JSON.parse(person), passwordHash: DECOY_HASH }),
     allowedIps: row.allowedIps ? JSON.parse(row.allowedIps) : undefined,
   };

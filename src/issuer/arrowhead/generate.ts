@@ -197,7 +197,8 @@ export async function generateForConsumers(
   unbound: boolean,
 ): Promise<{ generated: Generated[]; rejected: Rejection[] }> {
   const localCloud = organizationOf(caller);
-  // Read first, so that any change to a consumer after they have been judged ends their tokens.
+  // Read before the consumers, so that a change to one after they were judged has a higher generation, and ends their
+  // new tokens too.
   const generation = await requireStore(issuer, SERVICE_TOKENS).revocations.generation();
   const authorizations = await judgeConsumers(issuer, localCloud, items, unbound);
   // Read after judging, so that a slow batch takes nothing from the tokens' lifetime.

@@ -22,7 +22,10 @@ export interface CheckedKey extends FoundKey {
   readonly rule: Rule | undefined;
 }
 
-/** A key is read from the store once in an epoch. After that, the revoked set shows whether the cached copy is out of date. */
+/**
+ * A key is read from the store once, and again only if the store may have been restored (see `Revocations.epoch`). Each
+ * change to a key that matters here revokes an id, so the revoked set shows when the cached copy is out of date.
+ */
 export class KeyChecker {
   readonly #table: Pick<ApiKeyTable, "findBySecret"> | undefined;
   readonly #clock: Clock;

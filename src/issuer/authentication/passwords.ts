@@ -97,11 +97,13 @@ export class PasswordChecker {
       epoch: this.#revocations.epoch,
     };
     this.#refuseThrottled(attempt);
-    // Read every time, so that a login just after a change on another instance gets a token that lives.
+    // Read even when the password is remembered. Another instance may just have revoked the user's tokens, and a token
+    // with the old credential id or generation would be dead from the start.
     const { credentialId, generation = 0 } = (await this.#users.standingOf(name)) ?? {};
     this.#refuseThrottled(attempt);
     const user = this.#recall(attempt, credentialId) ?? (await this.#verifyOnce(attempt, credentialId));
-    // A remembered user was read in an earlier generation, but is unchanged if the credential id is.
+    // A remembered user has the generation of an earlier login, and their organisation's tokens may have been revoked
+    // since. The same credential id shows that the rest of the record still holds, so only the generation is renewed.
     if (user && user.credentialId === credentialId && generation > (user.generation ?? 0))
       return { ...user, generation };
     if (user) return user;

@@ -1,4 +1,5 @@
-// Authority is judged when a request takes effect, which can be seconds after its caller was authenticated.
+// Authority is judged when a request takes effect, which can be seconds after its caller was authenticated. See "A
+// write checks its own authority" in docs/internals/concurrency.md.
 
 import { idsOf, revocationIdsOf } from "../../access/grant.js";
 import { actingStore } from "../../store/acting.js";
@@ -8,7 +9,10 @@ import type { Issuer } from "../issuer.js";
 
 type Actor = Pick<Caller, "grant" | "account">;
 
-/** A password or key outlives the revocation of its tokens, so a thief who repeats that must not block it. */
+/**
+ * The ids whose revocation stops the actor's write. A password leaves out its user's, and a key its organisation's:
+ * revoking those ends only tokens, and a thief who kept doing so could otherwise stop a manager's every write.
+ */
 function idsEnding({ grant, account }: Actor): readonly string[] {
   if (grant.id !== undefined) return revocationIdsOf(grant);
   return account ? grant.lineage.keyAndPairIds : [...idsOf(grant), grant.subject];

@@ -29,8 +29,8 @@ interface Minute {
 }
 
 /**
- * The families that `grant` belongs to, widest first. A pair is one, since each refresh makes another first token.
- * They are read from the lineage, which is all that a signed token keeps of its pair.
+ * The families that `grant` belongs to, widest first. A pair is a family, or each refresh would give a token with no
+ * parent and so a new share. They are read from the lineage, since a signed token has its pair's id nowhere else.
  */
 function familiesOf(grant: Grant): string[] {
   const pair = grant.lineage.keyAndPairIds.filter((id) => id !== grant.bindings.key);

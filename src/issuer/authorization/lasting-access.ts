@@ -7,8 +7,8 @@ import { refusalOf } from "../authentication/token-checks.js";
 import type { Issuer } from "../issuer.js";
 
 /**
- * Refuses a person who signed in, unless the operator has exempted one of their roles.
- * The record speaks for the token, since any change to a user ends their tokens.
+ * Refuses a person who signed in, unless the operator has exempted one of their roles. A token names no roles, so they
+ * are read from the user. They are the same as at its login, since a change of roles would have ended the token.
  */
 export async function assertMayGiveLastingAccess(issuer: Issuer, { grant, via }: Caller): Promise<void> {
   const name = via === "password" ? undefined : parseUserName(grant.subject);

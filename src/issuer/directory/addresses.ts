@@ -36,7 +36,10 @@ export function assertWithinOwnAddresses(caller: Caller, allowedIps: Addresses):
   throw refusalOf(caller.grant, "too_wide", `allowedIps must lie within the caller's own addresses: ${list}`);
 }
 
-/** Unless the operator has chosen, this begins with format 3: an upgrade alone changes nothing for running programs. */
+/**
+ * Whether a password that a caller sets is tied to that caller's addresses. Unless the operator has chosen, it is from
+ * format 3 on. Only the operator raises the format, so an upgrade alone changes nothing for running programs.
+ */
 async function bindsPasswords(issuer: Issuer): Promise<boolean> {
   const { confineManagers } = issuer.settings;
   if (confineManagers) return confineManagers !== "off";

@@ -10,7 +10,7 @@ import type { Caller } from "../authentication/caller.js";
 import type { Issuer } from "../issuer.js";
 import { chargeBulkRevocation } from "../tokens/revoke.js";
 
-/** A change that loses a race with another is tried again. So up to this many changes that are sent at once all succeed. */
+/** A change that loses a race is tried again. One wins each round, so this many that are sent at once all succeed. */
 const ATTEMPTS = 16;
 
 export interface RecordSource<Item> {
@@ -69,7 +69,10 @@ export async function commit(
   return true;
 }
 
-/** Repeats `attempt` while it gives undefined, which means that another change got in first. */
+/**
+ * Repeats `attempt` while it gives undefined, which means that another change got in first. See "Versions and retries"
+ * in docs/internals/concurrency.md.
+ */
 export async function withRetries<Result>(
   complaint: string,
   attempt: (isFirst: boolean) => Promise<Result | undefined>,

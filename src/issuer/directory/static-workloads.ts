@@ -20,7 +20,11 @@ function credentialIdOf(record: StaticWorkload): string {
   return LISTED_WORKLOAD + digestOf({ ...record, claims });
 }
 
-/** Only a fault that no release has let through stops the start. The others become warnings, so an upgrade stops no job. */
+/**
+ * Refuses to start with a workload that would admit other tenants, in the cases that every release has refused: GitHub,
+ * GitLab, or no exact claim at all. A running installation may have any other fault, and an upgrade must not stop its
+ * jobs, so those are only warned of.
+ */
 function assertStartable({ claims }: StaticWorkload, provider: IdentityProvider): void {
   const fault = tenantFault(claims, provider);
   const platform = provider.tenantClaims ? undefined : platformOf(provider.issuer);

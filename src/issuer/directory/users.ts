@@ -98,8 +98,8 @@ async function respell(
 }
 
 /**
- * Ends the user's tokens. `edit` gives the change to the record as it stands, and is asked again if another change
- * gets in first. A change that sets only the password cannot be held off in that way, and needs no allowance.
+ * Ends the user's tokens, unless only an order or a spelling changes. `edit` gives the change to the record as it
+ * stands, and is asked again if another change gets in first. Setting a password is a remedy, so it needs no allowance.
  */
 export async function updateUser(
   issuer: Issuer,
@@ -156,8 +156,9 @@ export async function updateUser(
     };
     const user = { ...changed, ...next };
     const { users } = storeForChange(issuer, name.organization, rightsIn(current), rightsIn(changed));
-    // The first attempt waited for the hash, so it must find the record that was judged. A later one follows its own
-    // check at once, and a change in that moment is as if it had come just after the reset.
+    // A reset must succeed even while a thief keeps changing the record, so only its first attempt, which spent time on
+    // the hash, insists on the version that was judged. See "Remedies cannot be held off" in
+    // docs/internals/concurrency.md.
     const onlyResets = password !== undefined && keepsRights && (keepsAddresses || allowedIps !== undefined);
     const write = async (): Promise<boolean> => {
       await cutOffIdTokens(issuer, current, user.roles ?? []);
@@ -176,8 +177,9 @@ export async function updateUser(
 }
 
 /**
- * Needs no right, since it changes nobody's rights. It needs the password, or a stolen token could take the account.
- * A thief must not hold off a manager by repeating it, so it moves no `resourceVersion`, and has its own hashing queue.
+ * Needs no right, since it changes nobody's rights. It needs the password, or a stolen token could take the account. A
+ * thief who has the password could repeat this to make a manager's reset stale, or to crowd out its hash. So it moves
+ * no `resourceVersion`, and waits for its hash in a line of its own.
  */
 export async function changeOwnPassword(issuer: Issuer, caller: Caller, password: string): Promise<void> {
   const { users } = requireStore(actingAs(issuer, caller), CHANGING_USERS);
@@ -235,7 +237,8 @@ export async function deleteUser(issuer: Issuer, caller: Caller, name: Qualified
     ended: tokensOf(subjectOf(name)),
   } as const;
   if (await commit(issuer, caller, deletion, () => remove(first, first.resourceVersion))) return;
-  // Another change got in first, so the user is judged again. No further change can hold the deletion off.
+  // Another change got in first, so the user is judged again, and then deleted whatever their version. See "Remedies
+  // cannot be held off" in docs/internals/concurrency.md.
   const second = await userToDelete(issuer, caller, name);
   if (!(await commit(issuer, caller, deletion, () => remove(second)))) throw notFound(USERS, name);
 }

@@ -27,7 +27,7 @@ export class RevocationLookup implements Revocations {
     this.#elapsedMs = elapsedMs;
   }
 
-  /** Look-ups cannot show a restore, so one is assumed every minute. */
+  /** Looking up single ids cannot show that the store was restored, so the epoch rises every minute just in case. */
   get epoch(): number {
     return Math.floor(this.#elapsedMs() / EPOCH_MS);
   }

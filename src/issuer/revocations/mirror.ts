@@ -31,7 +31,10 @@ class LogCopy {
     return this.#newest?.[0] ?? 0;
   }
 
-  /** A log may drop the bookmark once it has later rows. If it ends sooner, or has another id there, it was replaced. */
+  /**
+   * Whether these rows are from the log that this copy has been following. The bookmark's row may have been swept, but
+   * only once later rows exist. So a log with nothing from there on, or with another id there, has been replaced.
+   */
   isContinuedBy([first]: readonly NumberedRevocation[]): boolean {
     if (!this.#newest) return true;
     const [seq, id] = this.#newest;
@@ -88,7 +91,10 @@ export class RevocationMirror implements Revocations {
   readonly #maxStalenessMs: number;
   readonly #elapsedMs: () => number;
   #inUse = new LogCopy("");
-  /** The same copy, except after a restore. Checks then keep to the old one until the new one is complete. */
+  /**
+   * The copy that new rows go into. That is the one in use, except after a restore: checks then keep to the old copy
+   * until the new one is complete.
+   */
   #loading = this.#inUse;
   #epoch = 0;
   #currentAtMs = Number.NEGATIVE_INFINITY;
@@ -153,7 +159,8 @@ export class RevocationMirror implements Revocations {
     for (;;) {
       const startedAtMs = this.#elapsedMs();
       const rows = await this.#table.from(this.#loading.position, PAGE);
-      // Asked second, so that it also reveals a restore that ended just before the rows were read.
+      // Asked after the rows. If it were asked before, a restore between the two would pass its rows off as the old
+      // log's.
       const incarnation = await this.#table.incarnation();
       if (incarnation !== this.#loading.incarnation || !this.#loading.isContinuedBy(rows)) {
         this.#loading = new LogCopy(incarnation);

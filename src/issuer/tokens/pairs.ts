@@ -126,7 +126,8 @@ export async function createPair(issuer: Issuer, caller: Caller, wish: Narrowing
     timing,
   );
   issuer.limits.storedTokens.take(caller.grant);
-  // By the grant alone: if the user's tokens have been revoked meanwhile, the pair would be dead from the start.
+  // If the user's tokens have been revoked since the password was checked, this pair would be dead from the start.
+  // Without the caller's `account` the write is checked as a key's would be, so it fails in that case too.
   const { pairs } = storeForTokens(actingAs(issuer, { grant: caller.grant }), organization);
   await pairs.create({ ...next.row, organization, userName: name, createdAt: timing.now });
   return handOut(issuer, next, caller.address);
@@ -183,7 +184,8 @@ export async function refresh(issuer: Issuer, request: RefreshRequest): Promise<
     successor: await issuer.cipher.seal(JSON.stringify(next.answer), successorKey(refreshToken), false),
     graceEndsAtMs: Math.floor(issuer.clock.now() + refreshGrace * 1000),
   };
-  // Deleting a key ends the pairs that it finds, and it cannot find one that is only now taking it up.
+  // A refresh that binds the pair to a key must fail if that key has just been deleted, or the pair would outlive it.
+  // See "A pair being taken up" in docs/internals/concurrency.md.
   const takesUpKey = holder.grant.bindings.key !== token.bindings.key;
   const rotating = takesUpKey ? requireStore(actingAs(issuer, holder), PURPOSE).pairs : pairs;
   if (await rotating.rotate({ ...next.row, ...grace })) return handOut(issuer, next, address, token);

@@ -40,7 +40,10 @@ function assertMayEndRollback(caller: Caller, subject: string): void {
   );
 }
 
-/** Ids can be made up, and each is kept for ever. So the one that would be too many ends all the subject's tokens. */
+/**
+ * A caller can make up any number of ids, and each would be stored for ever. So at the limit, one revocation of all the
+ * subject's tokens takes the place of their rows.
+ */
 async function revokeWholeSubject(store: Store, subject: string): Promise<void> {
   // If the subject is a user, this also removes their pairs.
   await store.users.renewCredentials(splitSubject(subject), newId());

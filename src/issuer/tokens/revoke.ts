@@ -25,7 +25,10 @@ import { type Issuer, nowOf, requireStore } from "../issuer.js";
 
 const PURPOSE = "revocation";
 
-/** Kept apart from single revocations, so that a child flooding those cannot block the remedy. */
+/**
+ * Revoking many tokens at once has its own allowance. Otherwise a stolen token could use up the allowance on single
+ * revocations, and leave its owner unable to end them all.
+ */
 export function chargeBulkRevocation(issuer: Issuer, { grant, address }: Caller): void {
   issuer.limits.sweeping.take(grant, address);
 }
@@ -69,7 +72,8 @@ export async function endPairs(
 /** Either token of a pair ends the pair, even once it has expired: no refresh token must be left alive. */
 async function revokeToken(issuer: Issuer, caller: Caller, token: Token): Promise<void> {
   const { revocations } = requireStore(issuer, PURPOSE);
-  // A revocation by id alone does not count here, since it leaves the token's pair alive.
+  // Nothing is left to do for a token that has ended, unless it was revoked by its id alone: that leaves its pair
+  // alive.
   const ids = [...idsOf(token), ...groupIdsOf(token.subject)];
   if (await issuer.revocations.anyRevoked(ids, token.lineage.generation)) return;
   const pair = parentIdOf(token) === undefined ? token.bindings.pair : undefined;
@@ -137,6 +141,7 @@ export async function revokePresented(
 ): Promise<void> {
   requireStore(issuer, PURPOSE);
   const caller = await revoker(issuer, token, credentials, origin);
-  // Giving up one's own token needs no authority, and two such requests may race.
+  // Giving up one's own token skips the write's check of its caller. Of two such requests at once, the second would
+  // otherwise be refused because the first had revoked it.
   await revokeToken(owns(caller, token) ? issuer : actingAs(issuer, caller), caller, token);
 }

@@ -35,7 +35,8 @@ async function unseenRestriction(issuer: Issuer, grant: Grant): Promise<string |
 export async function fitForSigning(issuer: Issuer, grant: Grant, parent: Grant): Promise<Grant> {
   const unseen = await unseenRestriction(issuer, grant);
   if (unseen) throw signingWouldLose(grant, unseen);
-  // A sealed token would be dead on arrival, but a verifier takes a signed one for all of its life.
+  // The caller may have been revoked since it was authenticated. A sealed token would then be refused at its first use,
+  // but a service that verifies a signed one by itself would accept it until it expires.
   if (await issuer.revocations.isRevoked(parent))
     throw refusalOf(grant, "revoked_token", "the caller's credential has been revoked");
   const expiresAt = Math.min(grant.expiresAt, nowOf(issuer) + issuer.settings.signedTokenLifetime);

@@ -6,7 +6,10 @@ import { CLOCK_MARGIN } from "../../store/sweep.js";
 import { tryOpen } from "../authentication/token-checks.js";
 import { type Issuer, nowOf } from "../issuer.js";
 
-/** A revocation is deleted CLOCK_MARGIN after its token expires. The other half allows for an instance whose clock is ahead. */
+/**
+ * For how long after its expiry a token's state is known. Its revocation is deleted CLOCK_MARGIN after that expiry, by
+ * the clock of whichever instance sweeps. Only half is relied on, in case that clock is ahead.
+ */
 const REMEMBERED_FOR = CLOCK_MARGIN / 2;
 
 /** "expired" promises that the token was not revoked. Where that can no longer be known, the state is "unknown". */

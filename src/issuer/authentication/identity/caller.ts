@@ -12,7 +12,10 @@ interface Arrival {
   readonly externalSubject: string | undefined;
 }
 
-/** Fetching a provider's keys can take seconds, so revocation and the API key are judged here, after it. */
+/**
+ * Fetching a provider's keys can take seconds, in which the user, workload or API key may be revoked. So those are
+ * checked here, after it.
+ */
 export async function callerWithIdentity(
   issuer: Issuer,
   own: Grant,
