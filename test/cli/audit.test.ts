@@ -124,3 +124,23 @@ test("rule learn covers a job and its descendants, and no other job", async () =
     stderr: expect.stringContaining("no allowed request of that job"),
   });
 });
+
+test("--calls shows what the gateway refused, and rule learn leaves it out", async () => {
+  const refused = (tokenId, more) =>
+    allowed(tokenId, "DELETE", "/b", { event: "refused", what: "denied", ...more });
+  const byIssuer = refused("root", { method: undefined, path: undefined, route: "/guard" });
+  const log = [
+    LINES[0],
+    allowed("root", "GET", "/a"),
+    refused("root"),
+    refused("root"),
+    byIssuer,
+    refused("other"),
+  ].join("\n");
+  expect(await succeeds(tree(log, "--calls"))).toBe(`root  acme/ci  until 2100-01-01T00:00:00Z  "nightly"
+   GET /a
+   DELETE /b  refused (denied)  2 times
+other  acme/ci
+   DELETE /b  refused (denied)`);
+  expect(await succeeds(taperCommand(["rule", "learn"], { input: log }))).toBe("read:/a");
+});

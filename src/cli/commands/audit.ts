@@ -34,11 +34,12 @@ function describeMember({ id, kind, subject, label, parentId, depth, state, expi
   return parts.filter((part) => part !== undefined).join("  ");
 }
 
-function describeCall({ method, path, sla, status, count }: Call): string {
+function describeCall({ method, path, sla, status, refused, count }: Call): string {
   const parts = [
     `${method} ${path}`,
     sla && `SLA ${JSON.stringify(sla)}`,
     status,
+    refused && `refused (${refused})`,
     count > 1 && `${count} times`,
   ];
   return parts.filter(Boolean).join("  ");
@@ -84,10 +85,7 @@ export function addAuditCommands(program: Command): void {
     .command("tree [file]")
     .description("draw the families of tokens in an audit log (default: standard input)")
     .option("--from <id>", "only this token or pair, and its descendants", filled)
-    .option(
-      "--calls",
-      "show the allowed requests of each token, from the log of a gateway, guard or proxy check",
-    )
+    .option("--calls", "show the requests of each token, from the log of a gateway, guard or proxy check")
     .option("--json", "print a line of JSON for each token")
     .action(tree);
 }

@@ -1,6 +1,6 @@
-// The allowed requests in a log, counted for each token. A repeated request takes no more memory.
+// The requests in a log, counted for each token. A repeated request takes no more memory.
 
-import type { AuditLine } from "./lines.js";
+import { type AuditLine, isCall } from "./lines.js";
 
 export interface Call {
   readonly method: string;
@@ -8,6 +8,8 @@ export interface Call {
   readonly batch?: true | undefined;
   readonly sla?: string | undefined;
   readonly status?: number | undefined;
+  /** The cause, if the gateway refused it. */
+  readonly refused?: string | undefined;
   readonly count: number;
 }
 
@@ -15,11 +17,20 @@ export class Calls {
   /** By token id, then by the call as JSON. A call with a password or an API key has no token id. */
   readonly #counts = new Map<string | undefined, Map<string, number>>();
 
-  add({ event, tokenId, method, path, batch, sla, status }: AuditLine): void {
-    if (event !== "allowed") return;
+  add(line: AuditLine): void {
+    if (!isCall(line)) return;
+    const { event, what, tokenId, method, path, batch, sla, status } = line;
+    const refused = event === "refused" ? what : undefined;
     const counts = this.#counts.get(tokenId) ?? new Map<string, number>();
     this.#counts.set(tokenId, counts);
-    const call = JSON.stringify({ method, path, batch, sla: sla ?? undefined, status: status ?? undefined });
+    const call = JSON.stringify({
+      method,
+      path,
+      batch,
+      sla: sla ?? undefined,
+      status: status ?? undefined,
+      refused,
+    });
     counts.set(call, (counts.get(call) ?? 0) + 1);
   }
 

@@ -6,7 +6,7 @@ import { splitSubject } from "../../access/names.js";
 import { formatInstant } from "../../access/time.js";
 import type { ChangedEvent, Ending } from "../../contract/audit.js";
 import { Endings, type Fate, type Logged, type Membership } from "./endings.js";
-import type { AuditLine, Issue } from "./lines.js";
+import { type AuditLine, type Issue, isCall } from "./lines.js";
 import { endedByOldLine, type KeySighting, keyUpdates, refreshes } from "./old-lines.js";
 
 export interface Member extends Pick<Issue, "id" | "kind" | "subject" | "parentId" | "label" | "pairId"> {
@@ -96,8 +96,9 @@ export class Families {
   }
 
   /** Adds the token that made a call, for a log that may lack its issue, as a gateway's does. */
-  addCaller({ event, tokenId: id, subject, parentId, label, time }: AuditLine): void {
-    if (event !== "allowed" || !id || !subject) return;
+  addCaller(line: AuditLine): void {
+    const { tokenId: id, subject, parentId, label, time } = line;
+    if (!isCall(line) || !id || !subject) return;
     const [known, atMs] = [this.#issues.get(id), Date.parse(time)];
     if (known && (known.expiresAt !== undefined || known.atMs <= atMs)) return;
     this.#issues.set(id, { id, kind: "access", subject, parentId, label, atMs });

@@ -56,6 +56,11 @@ const lineSchema = z.object({
 
 export type AuditLine = z.output<typeof lineSchema>;
 
+/** Whether it tells of a request to a service. A refusal by the issuer names only one of its own routes. */
+export function isCall({ event, method, path }: AuditLine): boolean {
+  return (event === "allowed" || event === "refused") && Boolean(method && path);
+}
+
 /** A token, as the log tells of it. */
 export interface Issue
   extends Partial<Pick<AuditLine, "parentId" | "label" | "keyId" | "pairId" | "generation">> {

@@ -67,7 +67,7 @@ export async function jobCalls(read: LogReader, choice: JobChoice): Promise<JobC
   const name = await read((line) => {
     if (subject !== undefined && line.subject !== subject) return;
     // With no job to find, a request that many tokens made is kept only once.
-    calls.add(isWholeLog ? { ...line, tokenId: undefined } : line);
+    if (line.event === "allowed") calls.add(isWholeLog ? { ...line, tokenId: undefined } : line);
     if (isWholeLog) return;
     families.add(line);
     families.addCaller(line);
