@@ -18,6 +18,9 @@ export const HISTORY_SETTINGS = {
   identityProviders: JSON.stringify([provider("ci"), { ...provider("corp"), people }]),
   requireApiKey: "NO",
   serviceTokenLifetime: "1h",
+  failedLoginsPerUser: 100_000,
+  failedLoginsPerAddress: 100_000,
+  revocationsPerUser: 100_000,
 };
 
 const ADMIN_KEY = "/apikeys/system/test";
