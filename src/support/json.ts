@@ -9,15 +9,16 @@ const SLIPS: readonly (readonly [RegExp, string])[] = [
   [/^\w+=/, "it is a form"],
 ];
 
-const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 
 /** The index of the quote that closes the string that opens at `start`, or past the end if none does. */
 function endOfString(json: string, start: number): number {
-  let end = start + 1;
-  while (end < json.length && json.charCodeAt(end) !== QUOTE)
-    end += json.charCodeAt(end) === BACKSLASH ? 2 : 1;
-  return end;
+  for (let end = json.indexOf('"', start + 1); end >= 0; end = json.indexOf('"', end + 1)) {
+    let backslashes = 0;
+    while (json.charCodeAt(end - 1 - backslashes) === BACKSLASH) backslashes++;
+    if (backslashes % 2 === 0) return end;
+  }
+  return json.length;
 }
 
 /** Comes before JSON.parse, which is slow to build a great many values, whether side by side or nested. */
