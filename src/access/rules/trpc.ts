@@ -16,12 +16,14 @@ const TOO_MANY = { refusal: "the tRPC batch has too many different members to ju
 
 export const USUAL_ENDPOINT = "trpc";
 /** tRPC 10 takes any value for a yes, and Express's query parser also reads `batch[]` and `[batch]` as `batch`. */
-const BATCH_PARAMETER = /^\[?batch(?:$|[[\]])/;
+const BATCH_PARAMETER = /(?:^\??|&)\[?batch(?:$|[&=[\]])/;
+/** Only these are decoded, since `URLSearchParams` takes microseconds for each escape that is not UTF-8. */
+const ESCAPE_IN_BATCH = /%(?:5[bd]|6[1238]|74)/gi;
 
 function asksForBatch(target: string): boolean {
   const query = target.indexOf("?");
   if (query < 0) return false;
-  return [...new URLSearchParams(target.slice(query + 1)).keys()].some((name) => BATCH_PARAMETER.test(name));
+  return BATCH_PARAMETER.test(target.slice(query + 1).replace(ESCAPE_IN_BATCH, decodeURIComponent));
 }
 
 /** `target` with no more of its query than a decision needs, since the rest may hold secrets. */
