@@ -18,7 +18,7 @@ const OVERRIDING_FIELD = new RegExp(String.raw`(?:^|[&;])${OVERRIDING_NAME}[\s+]
 
 const LARGEST_FORM = MEBIBYTE;
 const SLICE_BYTES = 16_384;
-const BYTES_PER_STEP = 16;
+const BYTES_PER_STEP = 4;
 const [AMPERSAND, EQUALS] = [0x26, 0x3d];
 
 function assertNoOverride(plain: string): void {

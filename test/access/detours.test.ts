@@ -67,6 +67,7 @@ const asked = (method, target, type) => ({
   method,
   target,
   header: (name) => (name === "content-type" ? type : undefined),
+  headerNames: ["content-type"],
 });
 const under = async (name, endpoint, request) => {
   const translation = await translateRequest(createProtocol(name, endpoint), request);

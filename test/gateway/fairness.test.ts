@@ -94,6 +94,28 @@ describe.each(RUNTIMES)("bodies on %s", (runtime) => {
     for (const { response } of chunked) expect((await response).statusCode).toBe(200);
   });
 
+  test.each(["mcp", "http"])(
+    "arrive whole under %s, though they take many turns to read",
+    async (protocol) => {
+      const echo = await serving(async (request, response) =>
+        response.end((await request.toArray()).join("")),
+      );
+      const gateway = await start(taper, [{ name: "acme/api", url: echo, protocol }]);
+      const { sending, response } = begun(gateway.urlOf("acme/api"), { ...ada, ...JSON_TYPE });
+      const body = PING.padStart(1000);
+      for (const character of body) sending.write(character);
+      sending.end();
+      expect((await (await response).toArray()).join("")).toBe(` ${body}`);
+    },
+  );
+
+  test("are not waited for if their headers name a tool that the rule denies", async () => {
+    const reader = await taper.child(ada, { limitAllow: ["read:acme/api"] });
+    const named = { "mcp-method": "tools/call", "mcp-name": "delete_order" };
+    const { response } = begun(await upstream(), { ...reader, ...JSON_TYPE, ...named });
+    expect((await response).statusCode).toBe(403);
+  });
+
   test("are not waited for once their token is revoked", async () => {
     const url = await upstream();
     const headers = { ...(await taper.child(ada)), ...JSON_TYPE };

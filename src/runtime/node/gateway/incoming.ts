@@ -5,6 +5,7 @@ import { brokenBody } from "../../../contract/incoming.js";
 import type { GatewayRequest } from "../../../gateway/request.js";
 import { readBody } from "../server/transport.js";
 import { hasBody } from "./relay.js";
+import { bodySink } from "./upload.js";
 
 const ignore = (): void => {};
 
@@ -12,15 +13,7 @@ async function readChunks(request: IncomingMessage, onChunk: (chunk: Uint8Array)
   if (request.destroyed) throw brokenBody();
   if (request.complete) return onChunk(await readBody(request, Number.POSITIVE_INFINITY));
   return new Promise((resolve, reject) => {
-    function onData(chunk: Buffer): void {
-      try {
-        onChunk(chunk);
-      } catch (error) {
-        request.off("data", onData);
-        reject(error);
-      }
-    }
-    request.on("data", onData).on("end", resolve);
+    request.pipe(bodySink(onChunk)).on("finish", resolve).on("error", reject);
     request.on("error", () => reject(brokenBody()));
   });
 }

@@ -9,7 +9,7 @@ import type { Exchange, ReplyHead } from "../../../gateway/exchange.js";
 import type { HeaderMap } from "../../../gateway/request.js";
 import { TaperError } from "../../../support/errors.js";
 import { endOfTick } from "../../../support/scheduler.js";
-import { uploadThrough } from "./upload.js";
+import { bodySink, uploadThrough } from "./upload.js";
 
 /** For how long the rest of an unwanted body is read and dropped, so that its sender can see the reply. */
 const LINGER_MS = 5000;
@@ -24,7 +24,7 @@ export function hasBody({ headers }: IncomingMessage): boolean {
 
 function discardRest(request: IncomingMessage): void {
   if (request.complete || !hasBody(request)) return;
-  request.unpipe().resume();
+  request.unpipe().pipe(bodySink());
   setTimeout(() => request.complete || request.destroy(), LINGER_MS).unref();
 }
 

@@ -1,24 +1,61 @@
-import { PassThrough, Transform, type TransformCallback } from "node:stream";
-import type { BodyFilter } from "../../../guard/protocols/protocol.js";
+// The streams that take a caller's body. Node parses up to 2 MB of a connection in one turn of the event loop, and a
+// caller can make each byte a chunk. So these streams push back when they have had their share of a turn.
 
-/** A stream for a caller's body on its way to the upstream. If `screen` throws, nothing more comes out of it. */
+import { Transform, type TransformCallback, Writable } from "node:stream";
+import type { BodyFilter } from "../../../guard/protocols/protocol.js";
+import { STEPS_PER_SLICE } from "../../../support/scheduler.js";
+
+const STEPS_PER_CHUNK = 40;
+const SCREENED_BYTES_PER_STEP = 4;
+
+/** Like `paced`, for callbacks: the function that it gives calls `next` at once, or in the next turn. */
+function pacer(): (steps: number, next: () => void) => void {
+  let spent = 0;
+  return (steps, next) => {
+    spent += steps;
+    if (spent < STEPS_PER_SLICE) return next();
+    spent = 0;
+    setImmediate(next);
+  };
+}
+
+/** For a body that is read or dropped here. It fails with whatever `onChunk` throws. */
+export function bodySink(onChunk?: (chunk: Buffer) => void): Writable {
+  const spend = pacer();
+  return new Writable({
+    write(chunk: Buffer, _, done) {
+      try {
+        onChunk?.(chunk);
+      } catch (error) {
+        return done(error as Error);
+      }
+      spend(STEPS_PER_CHUNK, done);
+    },
+  });
+}
+
+/** For a body on its way to the upstream. If `screen` throws, nothing more comes out of it. */
 export function uploadThrough(
   screen: BodyFilter | undefined,
   onRefusal: (error: unknown) => void,
 ): Transform {
-  if (!screen) return new PassThrough();
-  function pass(next: () => Uint8Array, done: TransformCallback): void {
-    let bytes: Uint8Array;
+  const spend = pacer();
+  function pass(next: () => Uint8Array | undefined, steps: number, done: TransformCallback): void {
+    let bytes: Uint8Array | undefined;
     try {
       bytes = next();
     } catch (error) {
       onRefusal(error);
       return;
     }
-    done(null, bytes.length > 0 ? bytes : undefined);
+    spend(steps, () => done(null, bytes?.length ? bytes : undefined));
   }
   return new Transform({
-    transform: (chunk: Buffer, _, done) => pass(() => screen.push(chunk), done),
-    flush: (done) => pass(() => screen.end(), done),
+    transform(chunk: Buffer, _, done) {
+      if (screen)
+        pass(() => screen.push(chunk), STEPS_PER_CHUNK + chunk.length / SCREENED_BYTES_PER_STEP, done);
+      else spend(STEPS_PER_CHUNK, () => done(null, chunk));
+    },
+    flush: (done) => pass(() => screen?.end(), 0, done),
   });
 }
