@@ -11,6 +11,7 @@ import { narrowing } from "./narrowing.js";
 import { printTargets, ROUNDS, SECONDS } from "./report.js";
 import { flood, footprint } from "./resilience.js";
 import { serviceTokens } from "./service-tokens.js";
+import { gatewayStalls } from "./stalls/gateway.js";
 import { stalls } from "./stalls/run.js";
 import { throughput } from "./throughput.js";
 
@@ -29,6 +30,7 @@ const USUAL = {
 const PARTS = {
   ...USUAL,
   stalls,
+  "gateway-stalls": gatewayStalls,
   "baseline-throughput": baselineThroughput,
   "baseline-stalls": baselineStalls,
 };

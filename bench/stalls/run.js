@@ -10,8 +10,12 @@ import { boss, copyData, createCallers, filledFolder } from "./world.js";
 const TARGET_MS = 50;
 const SCALES = (process.env.BENCH_SCALES ?? (QUICK ? "1" : "1,10")).split(",").map(Number);
 
-const ENV = {
+export const PROBED = {
   NODE_OPTIONS: `--max-old-space-size=256 --import=${new URL("probe.js", import.meta.url)}`,
+};
+
+const ENV = {
+  ...PROBED,
   TAPER_AMBIGUOUS_PATHS: "every-reading",
   TAPER_REQUIRE_API_KEY: "NO",
   TAPER_ISSUER: "http://127.0.0.1",
@@ -100,7 +104,8 @@ async function assertEveryRouteHasCase(taper) {
   if (missing.length > 0) throw new Error(`bench/stalls/cases.js has no case for ${missing.join(", ")}`);
 }
 
-const describe = (result) => (result ? `${whole(result.wall)} ms (${whole(result.processor)})` : "failed");
+export const describe = (result) =>
+  result ? `${whole(result.wall)} ms (${whole(result.processor)})` : "failed";
 
 /** A build from another checkout, with a store of its own making and the data of `source`. */
 async function otherBuild(checkout, source) {
@@ -168,6 +173,11 @@ export async function stalls() {
     ["Longest stall (and processor time)", ...SCALES.map((scale) => `${scale} × the data`)],
     rows.map(([name, results]) => [name, ...results.map(describe)]),
   );
+  stallTargets(rows);
+}
+
+/** Each row has a case's name and its results. */
+export function stallTargets(rows) {
   const over = rows.filter(([, results]) => !results.every((result) => result?.wall <= TARGET_MS));
   target(
     "Cases with no longer stall",
