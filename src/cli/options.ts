@@ -1,6 +1,6 @@
 // Options that several commands share.
 
-import { type Command, InvalidArgumentError } from "commander";
+import { type Command, InvalidArgumentError, type Option } from "commander";
 import type { BindingRequest } from "../access/bindings/binding.js";
 import { BINDINGS, type Bindings } from "../access/bindings/definitions.js";
 import { isSubject, parseUserName, SUBJECT_FORMS } from "../access/names.js";
@@ -20,9 +20,19 @@ export function collect(value: string, earlier: string[] | false = []): string[]
   return [...(earlier || []), ...value.split(",").map(filled)];
 }
 
+/** Entries may also stand on lines of their own, as `taper rule learn` prints them. YAML may fold those into spaces. */
+function collectEntries(value: string, earlier?: string[] | false): string[] {
+  return collect(value.trim().replace(/(?<![,\s])\s+(?=(read|write|delete|all):)/gi, ","), earlier);
+}
+
 /** An empty allow list is safe, since it gives no rights. */
 function collectOrNone(value: string, earlier: string[] = []): string[] {
-  return value === "" ? earlier : collect(value, earlier);
+  return value === "" ? earlier : collectEntries(value, earlier);
+}
+
+/** Whether an option may be repeated. */
+export function isList({ parseArg }: Option): boolean {
+  return [collect, collectEntries, collectOrNone].some((parser) => parser === parseArg);
 }
 
 export function wholeNumber(value: string): number {
@@ -82,7 +92,7 @@ export interface RuleOptions {
 export function withEntries(command: Command): Command {
   return command
     .option("--allow <entry>", "an allow entry; repeat for more, or give '' for none", collectOrNone)
-    .option("--deny <entry>", "a deny entry; repeat for more", collect);
+    .option("--deny <entry>", "a deny entry; repeat for more", collectEntries);
 }
 
 function withBindingFlags(command: Command, names: readonly (keyof Bindings)[]): Command {
