@@ -1,9 +1,12 @@
 // `taper run` for a day's work: flags from a file, and what happens as the token ends.
 
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { asAdmin } from "../support/api.js";
 import { succeeds, TAPER, taperCommand } from "../support/processes.js";
 import { sharedTaper } from "../support/runtimes.js";
+import { scratch } from "../support/scratch.js";
 
 const taper = sharedTaper("Node");
 const WHOAMI = ["--", process.execPath, TAPER, "whoami", "--json"];
@@ -36,4 +39,58 @@ test("--allow and --deny take the lines that `rule learn` prints", async () => {
   expect(accessRule).toEqual({ allow: LEARNT, deny: LEARNT });
   const { stderr } = await run("--allow", "read:/files/a b", ...WHOAMI).ended;
   expect(stderr).toContain("write it as %20");
+});
+
+function job(text) {
+  const file = join(scratch(), "job.yaml");
+  writeFileSync(file, text);
+  return ["--job", file];
+}
+
+test("a job's file gives the flags, a flag replaces its value, and deny entries add up", async () => {
+  const file = job(`
+label: nightly
+allow: [read:acme, write:acme]
+deny: all:acme/a
+audience: [shop]
+manage: false
+usageLimit: 5
+expiresAt: ${taper.in(600)}`);
+  expect(await whoami(...file)).toMatchObject({
+    ...{ label: "nightly", aud: ["shop"], manage: false, usageLeft: 5, expiresAtTime: taper.in(600) },
+    accessRule: { allow: ["read:acme", "write:acme"], deny: ["all:acme/a"] },
+  });
+  const replaced = await whoami(
+    ..."--allow read:corp --deny all:corp/b --expires-in 1h --audience till".split(" "),
+    ...file,
+  );
+  expect(replaced).toMatchObject({
+    ...{ label: "nightly", expiresAtTime: taper.in(3600) },
+    accessRule: { allow: ["read:corp"], deny: ["all:acme/a", "all:corp/b"] },
+  });
+  expect(replaced.aud).toEqual(["till"]);
+  expect((await whoami(...job("allow: []\ndeny: []"))).accessRule).toEqual({ allow: [], deny: [] });
+});
+
+test("a job's file takes what `rule learn` prints, however it is pasted", async () => {
+  const indented = (await learn()).replace(/^/gm, "  ");
+  for (const text of [`allow: |\n${indented}\n`, `allow:\n${indented}`, await learn("--json")])
+    expect((await whoami(...job(text))).accessRule.allow, text).toEqual(LEARNT);
+});
+
+test.each([
+  ["label: a\nalow: read:acme", "line 2: unknown field 'alow'; did you mean allow?"],
+  ["expires-in: 1h", "did you mean expiresIn?"],
+  ["allow:", "line 1: allow: must be a string or a list"],
+  ["deny: ''", "line 1: deny: It is empty"],
+  ["audience: []", "line 1: audience: It is empty"],
+  ["usageLimit: many", "line 1: usageLimit: It must be a whole number"],
+  ["manage: 'false'", "line 1: manage: must be true or false"],
+  ["expiresIn: 60", "put it in quotes"],
+  ["url: http://127.0.0.1:1", "cannot be in a job's file; give --url"],
+  ["allow: read:a\naccessRule: {allow: [read:b]}", "cannot go with allow or deny"],
+  ["", "it is empty"],
+])("a job's file with %j is refused, and nothing starts", async (text, cause) => {
+  const ended = await run(...job(text), "--", "echo", "started").ended;
+  expect(ended).toMatchObject({ code: 1, stdout: "", stderr: expect.stringContaining(cause) });
 });

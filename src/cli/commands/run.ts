@@ -37,6 +37,7 @@ import { hasAnyLogins } from "../saved/logins.js";
 
 interface RunOptions extends UpstreamOptions, NarrowingOptions {
   readonly revoke: boolean;
+  readonly job?: string;
 }
 
 /** How long a job waits at its end for a Taper that is restarting. */
@@ -119,6 +120,7 @@ async function run(command: string[], options: RunOptions): Promise<void> {
 export function addRunCommand(program: Command): void {
   withNarrowing(withConnection(program.command("run <command...>")))
     .description("run a command with a narrower token in TAPER_TOKEN, and revoke it afterwards")
+    .option("--job <file>", "read these flags from a YAML file; a flag replaces the file's value", filled)
     .option(
       "--renew",
       "keep a fresh token in the file TAPER_TOKEN_FILE; each lasts --expires-in, by default 5m",
@@ -131,5 +133,9 @@ export function addRunCommand(program: Command): void {
     .option("--gateway <url>", `the gateway; default TAPER_GATEWAY, then ${DEFAULT_GATEWAY}`, filled)
     .option("--no-revoke", "leave the token to expire")
     .passThroughOptions()
-    .action(run);
+    .action(async (words: string[], flags: RunOptions, command: Command) => {
+      if (flags.job === undefined) return run(words, flags);
+      const { optionsWithJob } = await import("../run/job-file.js");
+      return run(words, await optionsWithJob<RunOptions>(command, flags.job));
+    });
 }
