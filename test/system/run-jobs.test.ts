@@ -2,9 +2,9 @@
 
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, expect, test } from "vitest";
-import { asAdmin } from "../support/api.js";
-import { succeeds, TAPER, taperCommand } from "../support/processes.js";
+import { beforeAll, describe, expect, test } from "vitest";
+import { asAdmin, ok } from "../support/api.js";
+import { serveProcess, succeeds, TAPER, taperCommand } from "../support/processes.js";
 import { sharedTaper } from "../support/runtimes.js";
 import { scratch } from "../support/scratch.js";
 
@@ -93,4 +93,61 @@ test.each([
 ])("a job's file with %j is refused, and nothing starts", async (text, cause) => {
   const ended = await run(...job(text), "--", "echo", "started").ended;
   expect(ended).toMatchObject({ code: 1, stdout: "", stderr: expect.stringContaining(cause) });
+});
+
+test("a nested run keeps the outer one's expiry, unless it asks for its own", async () => {
+  const nested = (...flags) => whoami("--expires-in", "8h", "--", process.execPath, TAPER, "run", ...flags);
+  expect((await nested()).expiresAtTime).toBe(taper.in(8 * 3600));
+  expect((await nested("--expires-in", "1h")).expiresAtTime).toBe(taper.in(3600));
+  expect((await whoami()).expiresAtTime).toBe(taper.in(2 * 3600));
+});
+
+describe("when the token ends", () => {
+  let server;
+  beforeAll(async () => {
+    server = await serveProcess();
+  });
+  /** A command that prints its token, and ends with its standard input. */
+  async function started(flags, onTerm = "") {
+    const script = `${onTerm}; console.log("token", process.env.TAPER_TOKEN); process.stdin.resume()`;
+    const running = taperCommand(["run", "--no-manage", ...flags, "--", process.execPath, "-e", script], {
+      env: { TAPER_URL: server.url, TAPER_TOKEN: await server.token(asAdmin) },
+      input: null,
+    });
+    const [, token] = await running.sees(/token (\S+)\n/);
+    return { ...running, revoke: () => ok(server.post("/revoke", asAdmin, { token }), 204) };
+  }
+
+  test.concurrent("it says so, and the command goes on", async () => {
+    const [expiring, revoked] = await Promise.all([started(["--expires-in", "3s"]), started([])]);
+    await revoked.revoke();
+    await expiring.sees(/the command's token expired at \S+, so its requests are refused/);
+    await revoked.sees(/the command's token was revoked, so its requests are refused/);
+    for (const { process: child, ended } of [expiring, revoked]) {
+      child.stdin.end();
+      expect((await ended).code).toBe(0);
+    }
+  });
+
+  test.concurrent.each([
+    ["dies of SIGTERM", [], "", { signal: "SIGTERM" }],
+    ["fails although it exits with 0", [], 'process.on("SIGTERM", () => process.exit(0))', { code: 1 }],
+    ["is killed if it stays", [], 'process.on("SIGTERM", () => {})', { signal: "SIGKILL" }],
+    ["is stopped under --renew too", ["--renew", "--expires-in", "30s"], "", { signal: "SIGTERM" }],
+  ])("with --stop, a revoked command %s", async (_, flags, onTerm, ending) => {
+    const running = await started(["--stop", ...flags], onTerm);
+    await running.revoke();
+    expect(await running.ended).toMatchObject({
+      ...ending,
+      stderr: expect.stringMatching(/revoked.*stopping/s),
+    });
+  });
+
+  test.concurrent("with --stop, expiry ends the command", async () => {
+    const { ended } = await started(["--stop", "--expires-in", "5s"]);
+    expect(await ended).toMatchObject({
+      signal: "SIGTERM",
+      stderr: expect.stringMatching(/expired at.*stopping/s),
+    });
+  });
 });

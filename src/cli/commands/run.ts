@@ -25,6 +25,7 @@ import { gitVariables } from "../run/git-config.js";
 import { JobTokens } from "../run/job-tokens.js";
 import { type Parent, Renewer } from "../run/renewal.js";
 import { Witness } from "../run/signals.js";
+import { inheritedExpiry, noteExpiry, untilTokenEnds } from "../run/token-end.js";
 import {
   audiencesOf,
   DEFAULT_GATEWAY,
@@ -38,6 +39,7 @@ import { hasAnyLogins } from "../saved/logins.js";
 interface RunOptions extends UpstreamOptions, NarrowingOptions {
   readonly revoke: boolean;
   readonly job?: string;
+  readonly stop?: boolean;
 }
 
 /** How long a job waits at its end for a Taper that is restarting. */
@@ -79,6 +81,7 @@ async function run(command: string[], options: RunOptions): Promise<void> {
   const asked = narrowingOf({ ...options, audience: audiencesOf(options, gateway) });
   const renewal = options.renew ? new Renewer(tokens, asked, describeParent(options)) : undefined;
   const witness = new Witness();
+  const done = new AbortController();
   let folder: string | undefined;
   const inPrivateFolder = (name: string): string => {
     folder ??= mkdtempSync(resolve(tmpdir(), "taper-run-"));
@@ -88,9 +91,12 @@ async function run(command: string[], options: RunOptions): Promise<void> {
   try {
     // Before there is a token, since a signal in this wait would leave it unrevoked.
     await witness.ready;
-    const first = await (renewal ? renewal.makeFirst() : tokens.make(asked));
+    const first = await (renewal
+      ? renewal.makeFirst()
+      : tokens.make({ ...asked, ...inheritedExpiry(options) }));
     maskSecrets(first);
     noteIfCut(parent, { ...(renewal?.wish() ?? asked), expiresIn: asked.expiresIn }, first);
+    if (gateway.upstreams.length > 0) noteExpiry(parent, asked, first);
     const subject = async (): Promise<string> => (await tokens.holderOf(first.token).whoami()).subject;
     if (options.manage === undefined) await warnIfItManages(first, subject);
     const env = await inheritedEnvironment(subject, keyVariables(gateway));
@@ -102,12 +108,15 @@ async function run(command: string[], options: RunOptions): Promise<void> {
     );
     // A folder that is not there, so that the command finds no saved login even if it drops its token.
     if (hasAnyLogins()) env.TAPER_CONFIG_DIR = inPrivateFolder("config");
+    let last: Promise<Issued | undefined> = Promise.resolve(first);
     if (renewal) {
       env.TAPER_TOKEN_FILE = inPrivateFolder(tokenFileName(first.token));
-      renewal.start(env.TAPER_TOKEN_FILE, first);
-    }
-    endLike(await runToEnd(command, env, witness));
+      last = renewal.start(env.TAPER_TOKEN_FILE, first);
+    } else env.TAPER_EXPIRES_AT = first.expiresAtTime;
+    const hasEnded = last.then((issued) => !issued || untilTokenEnds(tokens, issued, done.signal));
+    endLike(await runToEnd(command, env, witness, options.stop ? hasEnded : undefined));
   } finally {
+    done.abort();
     witness.dismiss();
     // The file goes first, since the waits that follow may be interrupted.
     const stopped = renewal?.stop();
@@ -131,6 +140,7 @@ export function addRunCommand(program: Command): void {
       collect,
     )
     .option("--gateway <url>", `the gateway; default TAPER_GATEWAY, then ${DEFAULT_GATEWAY}`, filled)
+    .option("--stop", "end the command when its token expires or is revoked")
     .option("--no-revoke", "leave the token to expire")
     .passThroughOptions()
     .action(async (words: string[], flags: RunOptions, command: Command) => {

@@ -42,7 +42,7 @@ export class Renewer {
   /** The end of the last token, from `--expires-at`. */
   readonly #deadline: string | undefined;
   readonly #stopping = new AbortController();
-  #running: Promise<void> | undefined;
+  #running: Promise<unknown> | undefined;
   /**
    * A token with a workload's whole lifetime, which never leaves this process. An identity token may expire within
    * minutes and not be replaced, as on GitLab, and then the job's tokens are made from this one.
@@ -82,9 +82,12 @@ export class Renewer {
     return first;
   }
 
-  start(file: string, first: Issued): void {
+  /** Gives the last token once there will be no other, or undefined if the job was revoked. */
+  start(file: string, first: Issued): Promise<Issued | undefined> {
     replaceSecretFile(file, first.token);
-    this.#running = this.#keepFresh(file, first);
+    const running = this.#keepFresh(file, first);
+    this.#running = running;
+    return running;
   }
 
   /** Writes no more to the file, and waits for a renewal that is under way, so that its token is revoked too. */
@@ -130,14 +133,17 @@ export class Renewer {
     if (stop === "revoked") await this.#tokens.revokeAll(0);
   }
 
-  async #keepFresh(file: string, first: Issued): Promise<void> {
+  async #keepFresh(file: string, first: Issued): Promise<Issued | undefined> {
     let [current, failures] = [first, 0];
     let pauseMs = this.#pauseAfter(current);
     while (current.expiresAtTime !== this.#deadline && (await this.#waited(pauseMs))) {
       try {
         const next = await this.#nextUnlessStopped();
-        if (typeof next === "string") return await this.#giveUp(next);
-        if (this.#stopping.signal.aborted) return;
+        if (typeof next === "string") {
+          await this.#giveUp(next);
+          return next === "revoked" ? undefined : current;
+        }
+        if (this.#stopping.signal.aborted) break;
         maskSecrets(next);
         replaceSecretFile(file, next.token);
         this.#watch.add(next);
@@ -147,14 +153,15 @@ export class Renewer {
         const isRefusal = hasStatus(error, 400, 401, 403);
         const isFinal = (isRefusal && !this.#parent.mayChange) || this.#isPastDeadline();
         const news = `the command's token expires at ${current.expiresAtTime}, and cannot be renewed`;
-        if (isFinal) return notice(`${news}: ${explain(error)}`);
-        if (failures === 0) notice(`${news} for now: ${explain(error)}`);
+        if (isFinal || failures === 0) notice(`${news}${isFinal ? "" : " for now"}: ${explain(error)}`);
+        if (isFinal) break;
         const longestMs = isRefusal
           ? LONGEST_REFUSED_RETRY_MS
           : Math.min(LONGEST_RETRY_MS, this.#lifetime * 100);
         pauseMs = Math.min(longestMs, SHORTEST_PAUSE_MS * 2 ** failures++);
       }
     }
+    return current;
   }
 
   #isPastDeadline(): boolean {
