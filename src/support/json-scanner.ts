@@ -3,12 +3,12 @@
 
 import { concatBytes } from "@noble/hashes/utils.js";
 import { invalid, type TaperError } from "./errors.js";
-import { TOKEN_START, type TokenState } from "./json-tokens.js";
+import { endOfPlainText, IN_STRING, TOKEN_START, type TokenState } from "./json-tokens.js";
 
 /** In bytes, for the name of a field or the text of a value that a visitor is told. */
 export const LONGEST_TEXT = 16 * 1024;
-/** The same limit as Go's parser has. */
-const MOST_DEPTH = 10_000;
+/** Each level takes memory for as long as the scan lasts. Jackson has the same limit. */
+const MOST_DEPTH = 1000;
 
 export interface JsonValue {
   readonly kind: "object" | "array" | "string" | "other";
@@ -137,6 +137,8 @@ export class JsonScanner {
   #readToken(token: TokenState, chunk: Uint8Array, from: number, position: number): number {
     let [state, at] = [token, from];
     for (; at < chunk.length; at++) {
+      if (state === IN_STRING) at = endOfPlainText(chunk, at);
+      if (at === chunk.length) break;
       const next = state.next[chunk[at] as number];
       if (next === undefined) break;
       state = next;

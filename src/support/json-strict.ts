@@ -2,15 +2,15 @@
 
 import { randomBytes } from "./bytes.js";
 import { invalid } from "./errors.js";
-import { JsonScanner, type JsonVisitor } from "./json-scanner.js";
-import { yieldToEventLoop } from "./scheduler.js";
+import { JsonScanner, type JsonValue, type JsonVisitor } from "./json-scanner.js";
+import { sharingTurns } from "./scheduler.js";
 import { quote } from "./text.js";
 
-const SLICE_BYTES = 2048;
-/** A fraction of a millisecond, since every body that is being read gets this much in each turn of the event loop. */
-const BYTES_PER_TURN = 48 * 1024;
-/** A value is as much work as this many bytes of a string. */
-const BYTES_PER_VALUE = 100;
+const SLICE_BYTES = 1024;
+// What scanning costs, in the scheduler's steps.
+const STEPS_PER_BYTE = 0.02;
+const STEPS_PER_VALUE = 3;
+const STEPS_PER_LETTER_OF_NAME = 0.1;
 const UTF8 = new TextDecoder("utf-8", { fatal: true });
 
 /** Secret, so that nobody can choose names that crowd one part of the table. Workers give none while a module loads. */
@@ -51,18 +51,26 @@ class SeenFields {
 }
 
 /** Wraps `root`, to refuse a repeated field anywhere, and to call `onValue` for every value. */
-function strictly(root: JsonVisitor, seen: SeenFields, onValue: () => void): JsonVisitor {
-  const around = (visitor: JsonVisitor | undefined, position: number): JsonVisitor => ({
+function strictly(root: JsonVisitor, seen: SeenFields, onValue: (value: JsonValue) => void): JsonVisitor {
+  const visitors: (JsonVisitor | undefined)[] = [root];
+  const starts = [0];
+  const container: JsonVisitor = {
     child(value) {
-      onValue();
-      if (value.name !== undefined && !seen.add(position, value.name))
+      onValue(value);
+      if (value.name !== undefined && !seen.add(starts.at(-1) as number, value.name))
         throw invalid(`the field ${quote(value.name)} is given twice`);
-      const inner = visitor?.child?.(value);
-      return value.kind === "object" || value.kind === "array" ? around(inner, value.start) : inner;
+      const inner = visitors.at(-1)?.child?.(value);
+      if (value.kind !== "object" && value.kind !== "array") return inner;
+      visitors.push(inner);
+      starts.push(value.start);
+      return container;
     },
-    end: (end) => visitor?.end?.(end),
-  });
-  return around(root, 0);
+    end(end) {
+      starts.pop();
+      visitors.pop()?.end?.(end);
+    },
+  };
+  return container;
 }
 
 /** A slice ends between two characters, so that each can be checked by itself. */
@@ -85,21 +93,20 @@ export async function scanStrictly(bytes: Uint8Array, root: JsonVisitor, mostVal
     throw invalid("not valid JSON; it starts with a byte-order mark");
   // A field takes at least four bytes, as in {"":{"":
   const seen = new SeenFields(Math.min(mostValues, bytes.length >> 2));
-  let [values, work] = [0, 0];
+  const spend = sharingTurns();
+  let [values, steps] = [0, 0];
   const scanner = new JsonScanner(
-    strictly(root, seen, () => {
+    strictly(root, seen, ({ name = "" }) => {
       if (++values > mostValues) throw invalid(`has more than ${mostValues} values`);
-      work += BYTES_PER_VALUE;
+      steps += STEPS_PER_VALUE + name.length * STEPS_PER_LETTER_OF_NAME;
     }),
   );
   for (let start = 0; start < bytes.length; ) {
     const slice = sliceAt(bytes, start);
     scanner.push(slice);
     start += slice.length;
-    work += slice.length;
-    if (work < BYTES_PER_TURN) continue;
-    work = 0;
-    await yieldToEventLoop();
+    await spend(steps + slice.length * STEPS_PER_BYTE);
+    steps = 0;
   }
   scanner.end();
 }

@@ -16,8 +16,20 @@ function link(from: TokenState, characters: string, to: TokenState = state(false
   return to;
 }
 
+export const IN_STRING: TokenState = state(false);
+
+/** Passes over the bytes that lead from `IN_STRING` back to it. They are most of any large text, and this is quicker. */
+export function endOfPlainText(bytes: Uint8Array, start: number): number {
+  let at = start;
+  for (; at < bytes.length; at++) {
+    const byte = bytes[at] as number;
+    if (byte < 0x20 || byte === 0x22 || byte === 0x5c) break;
+  }
+  return at;
+}
+
 function addString(start: TokenState): void {
-  const inside = link(start, '"');
+  const inside = link(start, '"', IN_STRING);
   inside.next.fill(inside, 0x20);
   link(inside, '"', state(true));
   const escaping = link(inside, "\\");

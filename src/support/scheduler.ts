@@ -34,6 +34,28 @@ export async function paced<Result>(work: (spend: Spend) => Promise<Result>): Pr
   return result;
 }
 
+/** Those who wait to share the next turn. Each turn counts afresh, so a request that was cancelled takes no share. */
+let nextTurn = { sharers: 0 };
+
+/**
+ * A `Spend` for work that a caller can start many times at once, when a slice for each would add up to a long stall.
+ * All such work shares one slice in each turn of the event loop, though each piece gets on by one `spend` at least.
+ */
+export function sharingTurns(): Spend {
+  let left = STEPS_PER_SLICE / 20;
+  async function waitForShare(): Promise<void> {
+    const turn = nextTurn;
+    turn.sharers++;
+    await yieldToEventLoop();
+    if (nextTurn === turn) nextTurn = { sharers: 0 };
+    left = STEPS_PER_SLICE / turn.sharers;
+  }
+  return (steps) => {
+    left -= steps;
+    return left > 0 ? undefined : waitForShare();
+  };
+}
+
 /** Like `Promise.all(items.map(work))`, for items that cost about the same. A list of one slice never yields. */
 export async function mapInSlices<Item, Result>(
   items: readonly Item[],

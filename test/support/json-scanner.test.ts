@@ -90,15 +90,18 @@ test("a strict scan refuses a repeated field wherever parseJson does", async () 
 test("a strict scan of a large body takes many turns, and still finds a fault at its end", async () => {
   const fields = Array.from({ length: 20_000 }, (_, at) => `"€${at}":0`).join();
   const scan = (text, encoding) => scanStrictly(Buffer.from(text, encoding), {}, 100_000);
-  expect((await countingTicks(() => scan(`{${fields}}`))).ticks).toBeGreaterThan(30);
+  expect((await countingTicks(() => scan(`{${fields}}`))).ticks).toBeGreaterThan(5);
+  // Ten at once get no more done in a turn than one does.
+  const ten = () => Promise.all(Array.from({ length: 10 }, () => scan(`{${fields}}`)));
+  expect((await countingTicks(ten)).ticks).toBeGreaterThan(50);
   expect((await countingTicks(() => scan('{"a":1}'))).ticks).toBe(0);
   await expect(scan(`{${fields},"\\u20ac7":0}`)).rejects.toThrow("'€7' is given twice");
-  await expect(scan(`"${"a".repeat(2046)}\xe2\x82"`, "latin1")).rejects.toThrow("not UTF-8");
+  await expect(scan(`"${"a".repeat(1022)}\xe2\x82"`, "latin1")).rejects.toThrow("not UTF-8");
 });
 
 test("depth and the length of a name are bounded, and a long value is passed over", async () => {
   const scan = (text, root = {}) => scanStrictly(Buffer.from(text), root, 100_000);
-  await expect(scan("[".repeat(10_001))).rejects.toThrow("10000 levels");
+  await expect(scan("[".repeat(1001))).rejects.toThrow("1000 levels");
   await expect(scan(`{"${"a".repeat(LONGEST_TEXT)}":1}`)).rejects.toThrow("too long");
   const told = [];
   await scan(`"${"a".repeat(LONGEST_TEXT)}"`, { child: () => ({ end: (...given) => told.push(given) }) });

@@ -70,6 +70,14 @@ describe.each(FRONTS)("behind %s", (front) => {
     }
   });
 
+  test("a large message that its headers give away is refused unread", async () => {
+    const url = await start(taper, answering);
+    const announced = (name) => ({ ...agent, "mcp-method": "tools/call", "mcp-name": name });
+    const notJson = "x".repeat(20_000);
+    expect((await postMessage(url, announced("delete_order"), notJson)).status).toBe(403);
+    expect((await postMessage(url, announced("get_order"), notJson)).status).toBe(400);
+  });
+
   test("an unknown method is no 404 within a session, which would end it", async () => {
     const client = await mcpClient("1.x", await start(taper, sessionServer().listener), { headers: agent });
     await expect(client.request({ method: "acme/reindex" }, ResultSchema)).rejects.toMatchObject({

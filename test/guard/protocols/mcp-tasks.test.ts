@@ -148,6 +148,22 @@ describe.each(FRONTS)("behind %s", (front) => {
 
 const mcpGuard = (options = {}) => ownGuard({ ...MODES.remote(taper), protocol: "mcp", ...options });
 
+test("a request about an unknown task gets the error that a server would give first", async () => {
+  const url = await frontedBy("a guard")(taper, extensionTaskServer().listener);
+  const outcome = async (method, extensions, more = {}) => {
+    const _meta = { "io.modelcontextprotocol/clientCapabilities": { extensions } };
+    const reply = await postMessage(url, ada, { id: 1, method, params: { taskId: "a", _meta, ...more } });
+    const { code, data } = (await reply.json()).error;
+    return [reply.status, code, data?.requiredCapabilities];
+  };
+  const extensions = { "io.modelcontextprotocol/tasks": {} };
+  expect(await outcome("tasks/get", extensions)).toEqual([200, -32602, undefined]);
+  expect(await outcome("tasks/get", {})).toEqual([400, -32021, { extensions }]);
+  expect(await outcome("tasks/result", extensions)).toEqual([404, -32601, undefined]);
+  const many = { notifications: { taskIds: Array(257).fill("a") } };
+  expect(await outcome("subscriptions/listen", extensions, many)).toEqual([400, -32700, undefined]);
+});
+
 test("a task can be used at every guard that shares the secret, and behind a body parser", async () => {
   const { listener } = coreTaskServer({ enableJsonResponse: true });
   const sessionSecret = "a secret of more than thirty-two characters";

@@ -6,7 +6,7 @@ import { invalid, messageOf, withErrorPrefix } from "../../../support/errors.js"
 import { stringOf } from "../../../support/json-scanner.js";
 import { quote } from "../../../support/text.js";
 import type { ProtocolRequest } from "../protocol.js";
-import { field, ITEMS, outlineOf, type Part, type Shape } from "./outline.js";
+import { field, ITEMS, jsonOf, outlineOf, type Part, type Shape } from "./outline.js";
 import { McpError } from "./refusal.js";
 
 /** The same limit as the official MCP servers have by default. */
@@ -14,8 +14,14 @@ const MOST_BYTES = 4 * 1024 * 1024;
 
 export const RELATED_TASK = "io.modelcontextprotocol/related-task";
 export const RELATED_TASK_IDS = "io.modelcontextprotocol/relatedTaskIds";
+export const CAPABILITIES = "io.modelcontextprotocol/clientCapabilities";
+export const TASKS_EXTENSION = "io.modelcontextprotocol/tasks";
 
-const META: Shape = { [RELATED_TASK]: { taskId: {} }, [RELATED_TASK_IDS]: { [ITEMS]: {} } };
+const META: Shape = {
+  [CAPABILITIES]: { extensions: { [TASKS_EXTENSION]: {} } },
+  [RELATED_TASK]: { taskId: {} },
+  [RELATED_TASK_IDS]: { [ITEMS]: {} },
+};
 const ENVELOPE: Shape = {
   jsonrpc: {},
   id: {},
@@ -36,13 +42,14 @@ const ENVELOPE: Shape = {
 };
 
 const JSON_IN_UTF8 = /^application\/json\s*(?:;\s*charset=(?:utf-8|"utf-8")\s*)?$/i;
+/** A string or a number, and short enough to keep for a refusal. */
+const REPEATABLE_ID = /^["\d-].{0,1024}$/s;
 const UTF8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 const ENCODED_HEADER = /^=\?base64\?(.*)\?=$/;
 
 export interface Message {
-  readonly bytes: Uint8Array;
-  /** In JSON. Undefined unless the message is a request. */
-  readonly id: string | undefined;
+  /** Whether it has an id and a method, and so expects an answer. */
+  readonly isRequest: boolean;
   /** Undefined for a client's answer to a server's request. */
   readonly method: string | undefined;
   /** For an answer, its result. */
@@ -51,25 +58,25 @@ export interface Message {
 
 /** The field `name` of an object, if it is a string. */
 export function textOf(object: Part | undefined, name: string): string | undefined {
-  return stringOf(field(object, name)?.json);
+  return stringOf(jsonOf(field(object, name)));
 }
 
-function messageIn(bytes: Uint8Array, envelope: Part, noteId: ProtocolRequest["noteId"]): Message {
+function messageIn(envelope: Part, noteId: ProtocolRequest["noteId"]): Message {
   if (envelope.kind === "array") throw invalid("it is a batch; send one message in each request");
   const part = (name: string): Part | undefined => envelope.parts.find((one) => one.name === name);
-  const [method, params, id] = [stringOf(part("method")?.json), part("params"), part("id")?.json];
-  if (method !== undefined && id !== undefined && /^["\d-]/.test(id)) noteId?.(id);
-  if (stringOf(part("jsonrpc")?.json) !== "2.0") throw invalid("it is not a JSON-RPC 2.0 message");
+  const [method, params, id] = [stringOf(jsonOf(part("method"))), part("params"), jsonOf(part("id"))];
+  if (method !== undefined && id !== undefined && REPEATABLE_ID.test(id)) noteId?.(id);
+  if (stringOf(jsonOf(part("jsonrpc"))) !== "2.0") throw invalid("it is not a JSON-RPC 2.0 message");
   if (envelope.size > envelope.parts.length) {
-    const [stray] = envelope.others.values();
+    const { stray } = envelope;
     throw invalid(`JSON-RPC has no field ${stray === undefined ? "with so long a name" : quote(stray)}`);
   }
   const isAnswer = (part("result") ?? part("error")) !== undefined;
   if (isAnswer && !part("method") && !params)
-    return { bytes, id: undefined, method: undefined, params: part("result") };
+    return { isRequest: false, method: undefined, params: part("result") };
   if (isAnswer || method === undefined) throw invalid("it must have either a method, or a result or error");
   if (params && params.kind !== "object") throw invalid("params must be an object");
-  return { bytes, id, method, params };
+  return { isRequest: part("id") !== undefined, method, params };
 }
 
 function decodedHeader(written: string): string | undefined {
@@ -126,7 +133,7 @@ export async function readMessage(
   const envelope = await outlineOf(bytes, ENVELOPE).catch((error: unknown) => {
     throw new McpError("unreadable", `the MCP message: ${messageOf(error)}`);
   });
-  const message = withErrorPrefix("the MCP message", () => messageIn(bytes, envelope, request.noteId));
+  const message = withErrorPrefix("the MCP message", () => messageIn(envelope, request.noteId));
   assertHeadersAgree(request, message);
   return message;
 }

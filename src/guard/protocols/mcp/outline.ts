@@ -1,16 +1,15 @@
-// The few parts of a message that are judged. The rest, such as a tool's arguments, is checked but never built.
+// Where the few parts of a message lie that are judged. The rest, such as a tool's arguments, is checked but never built.
+// An outline lasts as long as its request, so it keeps no text, and its size hardly depends on the message's.
 
 import { invalid } from "../../../support/errors.js";
-import type { JsonValue, JsonVisitor } from "../../../support/json-scanner.js";
+import { type JsonValue, type JsonVisitor, LONGEST_TEXT } from "../../../support/json-scanner.js";
 import { scanStrictly } from "../../../support/json-strict.js";
 import { quote } from "../../../support/text.js";
 
 const MOST_VALUES = 100_000;
-/** Limits the fields of an object in the outline, and the length of their names. */
+/** Limits the fields of an object in the outline, the length of their names, and the items of an array. */
 const MOST_FIELDS = 256;
-/** Limits the text of all the values in the outline. */
-const MOST_CHARACTERS = 128 * 1024;
-const MOST_PARTS = 1024;
+const UTF8 = new TextDecoder();
 
 /** The fields to keep of an object. Under `ITEMS` is what to keep of each item of an array. */
 export interface Shape {
@@ -20,17 +19,19 @@ export interface Shape {
 export const ITEMS = "[]";
 
 export interface Part extends JsonValue {
+  /** The whole message. */
+  readonly bytes: Uint8Array;
   end: number;
-  /** As it is written. Undefined for an object, an array or a very long value. */
-  json: string | undefined;
   /** How many fields or items it has. */
   size: number;
-  /** The names of the fields that its shape leaves out, by how they read `loosely`. */
-  readonly others: Map<string, string>;
-  /** Whether it is beyond `MOST_FIELDS`, so that `others` lacks some. */
-  isOverfull: boolean;
   /** The fields or items that its shape names. */
   readonly parts: Part[];
+  /** The name of its first field that the shape leaves out. */
+  stray?: string;
+  /** For a name in the shape, another field's that could be taken for it. */
+  lookalikes?: Record<string, string>;
+  /** Whether it is beyond `MOST_FIELDS`, so that `lookalikes` may lack some. */
+  isOverfull?: boolean;
 }
 
 /** Go's parser ignores case, and even takes `ſ` for `s`. Others skip punctuation, or stop at a NUL. */
@@ -41,47 +42,59 @@ export function loosely(key: string): string {
     .toLowerCase();
 }
 
+/** As it is written. Undefined for an object, an array or a very long value. */
+export function jsonOf(part: Part | undefined): string | undefined {
+  if (!part || part.kind === "object" || part.kind === "array" || part.end - part.start > LONGEST_TEXT)
+    return undefined;
+  // Spaces follow a value that has been overwritten with a shorter one.
+  return UTF8.decode(part.bytes.subarray(part.start, part.end)).trimEnd();
+}
+
 /** A field that the object's shape names, provided that none outside the shape could be taken for it. */
 export function field(object: Part | undefined, name: string): Part | undefined {
   if (object?.kind !== "object") return undefined;
-  const { isOverfull, others, parts } = object;
+  const { isOverfull, lookalikes, parts } = object;
   if (isOverfull) throw invalid(`the fields beside '${name}' are too many, or their names too long`);
-  const lookalike = others.get(loosely(name));
+  const lookalike = lookalikes?.[name];
   if (lookalike !== undefined) throw invalid(`the field ${quote(lookalike)} could be read as '${name}'`);
   return parts.find((part) => part.name === name);
 }
 
+/** Notes a field that `shape` leaves out. */
+function noteStray(object: Part, name: string, shape: Shape): void {
+  if (object.size > MOST_FIELDS || name.length > MOST_FIELDS) object.isOverfull = true;
+  if (object.isOverfull) return;
+  object.stray ??= name;
+  const reading = loosely(name);
+  for (const wanted in shape)
+    if (readingOf(wanted) === reading) object.lookalikes = { ...object.lookalikes, [wanted]: name };
+}
+
+/** Of the few names that shapes have. */
+const READINGS: Record<string, string> = {};
+
+function readingOf(wanted: string): string {
+  READINGS[wanted] ??= loosely(wanted);
+  return READINGS[wanted];
+}
+
 export async function outlineOf(bytes: Uint8Array, shape: Shape): Promise<Part> {
-  let [parts, characters] = [0, 0];
-  function keep(value: JsonValue, shape: Shape, among: Part[]): JsonVisitor {
-    const part: Part = {
-      ...value,
-      end: 0,
-      json: undefined,
-      size: 0,
-      others: new Map(),
-      isOverfull: false,
-      parts: [],
-    };
-    const hasFields = Object.keys(shape).some((name) => name !== ITEMS);
+  function keep({ kind, start, name }: JsonValue, shape: Shape, among: Part[]): JsonVisitor {
+    const part: Part = { kind, start, name, bytes, end: 0, size: 0, parts: [] };
     among.push(part);
     return {
       child(inner) {
-        const { name } = inner;
+        const key = inner.name ?? ITEMS;
         part.size++;
-        if (name !== ITEMS && Object.hasOwn(shape, name ?? ITEMS))
-          return keep(inner, shape[name ?? ITEMS] as Shape, part.parts);
-        if (name === undefined) return undefined;
-        if (part.size > MOST_FIELDS || name.length > MOST_FIELDS) part.isOverfull = true;
-        // Nothing is looked for in an object whose shape is empty.
-        else if (hasFields) part.others.set(loosely(name), name);
-        return undefined;
+        if (inner.name === ITEMS || !Object.hasOwn(shape, key)) {
+          if (inner.name !== undefined) noteStray(part, inner.name, shape);
+          return undefined;
+        }
+        if (part.parts.length === MOST_FIELDS) throw invalid(`${name} has more than ${MOST_FIELDS} items`);
+        return keep(inner, shape[key] as Shape, part.parts);
       },
-      end(end, json) {
-        [part.end, part.json] = [end, json];
-        characters += json?.length ?? 0;
-        if (++parts > MOST_PARTS || characters > MOST_CHARACTERS)
-          throw invalid("it names too many tasks, or its names and ids are too long");
+      end(end) {
+        part.end = end;
       },
     };
   }

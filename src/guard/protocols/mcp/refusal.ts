@@ -13,15 +13,19 @@ const FAULTS = {
   badParams: { cause: "invalid_request", rpcCode: -32_602 },
   unknownTask: { cause: "not_found", rpcCode: -32_602 },
   headerMismatch: { cause: "invalid_request", rpcCode: -32_020 },
+  missingCapability: { cause: "invalid_request", rpcCode: -32_021 },
 } as const satisfies Record<string, { cause: Cause; rpcCode: number }>;
 
 /** A refusal for which the specification has a code of its own. */
 export class McpError extends TaperError {
   readonly fault: keyof typeof FAULTS;
+  /** What the specification asks for in `error.data`. */
+  readonly data: object | undefined;
 
-  constructor(fault: keyof typeof FAULTS, message: string) {
+  constructor(fault: keyof typeof FAULTS, message: string, data?: object) {
     super(FAULTS[fault].cause, message);
     this.fault = fault;
+    this.data = data;
   }
 }
 
@@ -46,11 +50,14 @@ function rpcCodeOf(error: TaperError): number {
 export function withRpcError(usual: Reply, error: TaperError, header: Header, id: string | undefined): Reply {
   const status = statusOf(error, header);
   const { error: details, ...fields } = JSON.parse(usual.body ?? "{}");
-  const rpcError = { ...details, code: rpcCodeOf(error), message: error.message };
+  const data = error instanceof McpError ? error.data : undefined;
+  const rpcError = { ...details, code: rpcCodeOf(error), message: error.message, data };
   // Where the official clients take the body for a message, they reject one with any other field.
   const isMessage =
     status === 200 || (status === 400 && (header("mcp-protocol-version") ?? "") >= "2026-07-28");
-  const rest = isMessage ? { error: { ...rpcError, data: fields } } : { error: rpcError, ...fields };
+  const rest = isMessage
+    ? { error: { ...rpcError, data: { ...data, ...fields } } }
+    : { error: rpcError, ...fields };
   // The id keeps its text, and so a large number keeps its digits.
   const start = id === undefined ? '{"jsonrpc":"2.0"' : `{"jsonrpc":"2.0","id":${id}`;
   return { ...usual, status, body: `${start},${JSON.stringify(rest).slice(1)}` };

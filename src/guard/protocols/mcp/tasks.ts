@@ -6,9 +6,9 @@ import { bytesToHex, hexToBytes } from "@noble/ciphers/utils.js";
 import { utf8 } from "../../../support/bytes.js";
 import { Cache, MEBIBYTE } from "../../../support/cache.js";
 import { stringOf } from "../../../support/json-scanner.js";
-import { yieldToEventLoop } from "../../../support/scheduler.js";
-import { type Message, RELATED_TASK, RELATED_TASK_IDS } from "./message.js";
-import { field, type Part } from "./outline.js";
+import { sharingTurns } from "../../../support/scheduler.js";
+import { CAPABILITIES, type Message, RELATED_TASK, RELATED_TASK_IDS, TASKS_EXTENSION } from "./message.js";
+import { field, jsonOf, type Part } from "./outline.js";
 import { McpError } from "./refusal.js";
 import { lazyKey } from "./sessions.js";
 
@@ -17,6 +17,9 @@ import { lazyKey } from "./sessions.js";
  * started or named in this process. Using a task does not depend on this. It outlasts the reload of a gateway's file.
  */
 const REMEMBERED = new Cache<string>(8 * MEBIBYTE);
+/** Room for an id of nearly 4 KiB, in which a server may keep the task's state. */
+const LONGEST_SEALED = 8192;
+const STEPS_PER_ID = 200;
 const SPACE = 0x20;
 const UTF8 = new TextDecoder();
 
@@ -37,10 +40,13 @@ export class TaskIds {
   }
 
   seal(purpose: Purpose, text: string, subject: string): string {
-    return bytesToHex(this.#cipher(purpose, subject).encrypt(utf8(JSON.stringify(text))));
+    const sealed = bytesToHex(this.#cipher(purpose, subject).encrypt(utf8(JSON.stringify(text))));
+    if (sealed.length > LONGEST_SEALED) throw new Error("an id or a cursor is too long");
+    return sealed;
   }
 
   open(purpose: Purpose, sealed: string, subject: string): string | undefined {
+    if (sealed.length > LONGEST_SEALED) return undefined;
     try {
       return JSON.parse(UTF8.decode(this.#cipher(purpose, subject).decrypt(hexToBytes(sealed))));
     } catch {
@@ -63,6 +69,8 @@ export class TaskIds {
   }
 }
 
+const isNull = (part: Part): boolean => part.kind === "other" && jsonOf(part) === "null";
+
 /** Each place where a client's message names a task. */
 function tasksNamedIn({ params }: Message): Part[] {
   const itemsOf = (list: Part | undefined): (Part | undefined)[] =>
@@ -74,7 +82,20 @@ function tasksNamedIn({ params }: Message): Part[] {
       field(field(meta, RELATED_TASK), "taskId"),
       ...itemsOf(field(meta, RELATED_TASK_IDS)),
     ]),
-  ].filter((part): part is Part => part !== undefined && part.json !== "null");
+  ].filter((part): part is Part => part !== undefined && !isNull(part));
+}
+
+/** The error that a server would give for a task that it does not have. */
+function unknownTask({ method, params }: Message): McpError {
+  // Only a request under 2026-07-28 states them.
+  const capabilities = method?.startsWith("tasks/") ? field(field(params, "_meta"), CAPABILITIES) : undefined;
+  if (capabilities && method === "tasks/result")
+    return new McpError("unknownMethod", "this revision of MCP has no tasks/result");
+  if (capabilities && !field(field(capabilities, "extensions"), TASKS_EXTENSION))
+    return new McpError("missingCapability", `the client must declare the extension ${TASKS_EXTENSION}`, {
+      requiredCapabilities: { extensions: { [TASKS_EXTENSION]: {} } },
+    });
+  return new McpError("unknownTask", "the MCP task is unknown, or belongs to another subject");
 }
 
 /** The tasks of one subject, in one request and its reply. */
@@ -96,36 +117,33 @@ export class OwnTasks {
 
   /** Puts the server's ids back into the message. Rejects if it asks about a task that is not the subject's. */
   async openIn(message: Message): Promise<void> {
-    const { bytes, method, params } = message;
+    const { isRequest, method, params } = message;
     // A client can run tasks for the server too, and then tells of them by ids of its own.
     const mayBeClients =
-      method === undefined || (/^notifications\/(progress|tasks)/.test(method) && !message.id);
-    const named = tasksNamedIn(message);
-    for (const [at, part] of named.entries()) {
-      if (at > 0) await yieldToEventLoop();
-      const id = this.#open("task", part, bytes);
-      if (id === undefined && !mayBeClients)
-        throw new McpError("unknownTask", "the MCP task is unknown, or belongs to another subject");
+      method === undefined || (/^notifications\/(progress|tasks)/.test(method) && !isRequest);
+    const spend = sharingTurns();
+    for (const part of tasksNamedIn(message)) {
+      if (!this.#open("task", part) && !mayBeClients) throw unknownTask(message);
+      await spend(STEPS_PER_ID + Math.min(part.end - part.start, LONGEST_SEALED) / 4);
     }
     const cursor = method === "tasks/list" ? field(params, "cursor") : undefined;
-    if (cursor && cursor.json !== "null" && this.#open("cursor", cursor, bytes) === undefined)
+    if (cursor && !isNull(cursor) && !this.#open("cursor", cursor))
       throw new McpError("badParams", "the cursor is unknown, or belongs to another subject");
   }
 
   /** What is sealed is longer, so the original fits in its place. Spaces fill the rest, and the body keeps its length. */
-  #open(purpose: Purpose, part: Part, body: Uint8Array): string | undefined {
-    const sealed = stringOf(part.json);
+  #open(purpose: Purpose, part: Part): boolean {
+    const sealed = stringOf(jsonOf(part));
     const text = sealed === undefined ? undefined : this.#ids.open(purpose, sealed, this.#subject);
-    if (sealed === undefined || text === undefined) return undefined;
-    part.json = JSON.stringify(text);
-    body.fill(SPACE, part.start, part.end).set(utf8(part.json), part.start);
+    if (sealed === undefined || text === undefined) return false;
+    part.bytes.fill(SPACE, part.start, part.end).set(utf8(JSON.stringify(text)), part.start);
     this.#hasChangedBody = true;
     if (purpose === "task") {
       // Hexadecimal opens in either case, and the subject's other clients must not be told this one's spelling.
       this.#named.set(text, sealed.toLowerCase());
       this.adopt(text);
     }
-    return text;
+    return true;
   }
 
   /** The subject's id for a task that is known to be its own. */
