@@ -2,6 +2,7 @@
 // Every token is made from the result of `narrow`.
 
 import { invalid, TaperError } from "../support/errors.js";
+import { aboutField, field, sentence } from "../support/sentence.js";
 import type { Address } from "./address.js";
 import { type AskedBindings, narrowBindings, requestedBindings } from "./bindings/enforce.js";
 import { beyondAllowList } from "./containment/excess.js";
@@ -43,7 +44,9 @@ export function refuseUseLimited(parent: Grant): void {
 function narrowDeny({ deny: inherited }: Rule, { extraDeny }: Narrowing): readonly Entry[] {
   const deny = extraDeny ? withoutRepeats([...inherited, ...extraDeny]) : inherited;
   if (deny.length <= MAX_ENTRIES) return deny;
-  throw invalid(`extraDeny: with the inherited ones, the deny list has more than ${MAX_ENTRIES} entries`);
+  throw invalid(
+    aboutField("extraDeny", `with the inherited ones, the deny list has more than ${MAX_ENTRIES} entries`),
+  );
 }
 
 /** Undefined when none is asked for. */
@@ -66,7 +69,11 @@ export async function narrow(parent: Grant, wish: Narrowing, timing: Timing): Pr
     throw new TaperError("denied", `this token is ${MAX_DEPTH} re-issues deep, which is the limit`);
   }
   const excess = wish.limitAllow && (await beyondAllowList(wish.limitAllow, parent.rule.allow));
-  if (excess) throw new TaperError("too_wide", `limitAllow goes beyond the caller's allow list: ${excess}`);
+  if (excess)
+    throw new TaperError(
+      "too_wide",
+      sentence`${field("limitAllow")} goes beyond the caller's allow list: ${excess}`,
+    );
   const rule = { allow: wish.limitAllow ?? parent.rule.allow, deny: narrowDeny(parent.rule, wish) };
   const expiresAt = narrowExpiry(parent, wish, timing);
   const requested = requestedBindings(parent.bindings, wish, wish.address);

@@ -3,6 +3,7 @@
 import * as z from "zod";
 import { withErrorPrefixAsync } from "../support/errors.js";
 import { fields, strings, via } from "../support/schema.js";
+import { field } from "../support/sentence.js";
 import { MOST_AUDIENCES, parseAudience } from "./audience.js";
 import { NAME } from "./names.js";
 import { type Entry, type ListName, MAX_ENTRIES, parseEntries, parseEntriesAsync } from "./rules/entry.js";
@@ -33,13 +34,13 @@ export const writtenRuleSchema = fields({
 });
 export type WrittenRule = z.output<typeof writtenRuleSchema>;
 
-/** `field` names the list in any error. */
+/** `name` is the list's field, for any error. */
 export function readEntries(
-  field: string,
+  name: string,
   written: readonly string[],
   list: ListName,
 ): Promise<readonly Entry[]> {
-  return withErrorPrefixAsync(field, parseEntriesAsync(written, list));
+  return withErrorPrefixAsync(field(name), parseEntriesAsync(written, list));
 }
 
 /** The `accessRule` of a request's body. */

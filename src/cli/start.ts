@@ -20,8 +20,8 @@ program.hook("preAction", (_, command) => {
 try {
   await program.parseAsync();
 } catch (error) {
-  const reworded = (message: string): string =>
-    message.replace(/(?<=^HTTP \d+: ).*/s, (detail) => inTermsOf(running, detail));
-  notice(error instanceof TaperClientError ? reworded(error.message) : explain(error));
+  notice(
+    error instanceof TaperClientError ? `HTTP ${error.status}: ${inTermsOf(running, error)}` : explain(error),
+  );
   process.exitCode = 1;
 }

@@ -4,8 +4,24 @@ import { fitsHeader } from "./answers.js";
 import type { PlainRequest, PlainResponse, RoundTrip } from "./round-trip.js";
 import type { ClientOptions, Expectation } from "./types.js";
 
-/** As in support/errors.ts. It is written again, since the client imports nothing from outside its folder. */
+// The server has these names too. They are written again, since the client imports nothing from outside its folder.
 const CAUSE_HEADER = "x-taper-cause";
+const FIELDS_HEADER = "x-taper-fields";
+
+/** A field of the request, and where a refusal's `detail` speaks of it. */
+interface RefusedField {
+  readonly field: string;
+  readonly start: number;
+  readonly end: number;
+}
+
+function fieldsIn(header: string | null): RefusedField[] {
+  return Array.from(header?.matchAll(/([\w.-]+)=(\d+)-(\d+)/g) ?? [], ([, field = "", start, end]) => ({
+    field,
+    start: Number(start),
+    end: Number(end),
+  }));
+}
 
 /** Taper refused a request, or something else answered in its place. */
 export class TaperClientError extends Error {
@@ -15,10 +31,16 @@ export class TaperClientError extends Error {
   readonly body: unknown;
   /** The cause, such as `revoked_token`, for a program to decide by. Undefined if the answer names none. */
   readonly reason: string | undefined;
+  /** The message without its status. */
+  readonly detail: string;
+  readonly fields: readonly RefusedField[];
 
-  constructor(status: number, body: unknown, reason?: string) {
+  constructor(status: number, body: unknown, reason?: string, fields: readonly RefusedField[] = []) {
     const { detail, errorMessage } = Object(body) as { detail?: unknown; errorMessage?: unknown };
-    super(`HTTP ${status}: ${detail ?? errorMessage ?? "the answer is not one of Taper's"}`);
+    const words = `${detail ?? errorMessage ?? "the answer is not one of Taper's"}`;
+    super(`HTTP ${status}: ${words}`);
+    this.detail = words;
+    this.fields = fields;
     this.status = status;
     this.body = body;
     this.reason = reason;
@@ -84,7 +106,13 @@ export function readAnswer<Answer>(
       throw new TaperClientError(status, undefined);
     body = text;
   }
-  if (!ok) throw new TaperClientError(status, body, headers.get(CAUSE_HEADER) ?? undefined);
+  if (!ok)
+    throw new TaperClientError(
+      status,
+      body,
+      headers.get(CAUSE_HEADER) ?? undefined,
+      fieldsIn(headers.get(FIELDS_HEADER)),
+    );
   // Without the body, which may hold a token and must not end up in a log.
   if (expected && !expected(body, status)) throw new TaperClientError(status, undefined);
   return body as Answer;

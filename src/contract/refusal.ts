@@ -3,6 +3,11 @@
 import { CAUSE_HEADER, type Cause, type TaperError } from "../support/errors.js";
 import { json, type Reply } from "./reply.js";
 
+/** Says which fields a refusal speaks of, and where. A header, so that the bodies stay as programs know them. */
+const FIELDS_HEADER = "x-taper-fields";
+/** A path may have a name that the caller chose, such as a claim's. */
+const PLAIN_FIELD = /^[\w.-]{1,100}$/;
+
 const REASONS: Readonly<Record<number, string>> = {
   400: "Bad Request",
   401: "Unauthorized",
@@ -38,6 +43,11 @@ function challenge({ code }: TaperError): string {
 export function errorReply(error: TaperError, status: number, body: object): Reply {
   const reply = json(status, body);
   reply.headers[CAUSE_HEADER] = error.code;
+  const mentions = error.mentions.filter(({ field }) => PLAIN_FIELD.test(field));
+  if (mentions.length > 0)
+    reply.headers[FIELDS_HEADER] = mentions
+      .map(({ field, start, end }) => `${field}=${start}-${end}`)
+      .join(", ");
   if (status === 401) reply.headers["www-authenticate"] = challenge(error);
   if (error.retryAfter !== undefined) reply.headers["retry-after"] = String(error.retryAfter);
   return reply;

@@ -9,6 +9,7 @@ import type { Workload } from "../store/workloads.js";
 import type { Clock } from "../support/clock.js";
 import { TaperError } from "../support/errors.js";
 import type { Argon2id } from "../support/password-hash.js";
+import { sentence, type Words } from "../support/sentence.js";
 import type { Cipher } from "../token/cipher.js";
 import type { TokenCodec } from "../token/codec.js";
 import type { KeySource } from "./authentication/identity/key-cache.js";
@@ -51,9 +52,12 @@ export function timingOf(issuer: Issuer, defaultLifetime: number): Timing {
   return { now: nowOf(issuer), defaultLifetime, maxLifetime: issuer.settings.maxLifetime };
 }
 
-export function requireStore({ store }: Issuer, purpose: string): Store {
+export function requireStore({ store }: Issuer, purpose: Words): Store {
   if (store) return store;
-  throw new TaperError("not_configured", `${purpose} needs a store, and this instance has store=none`);
+  throw new TaperError(
+    "not_configured",
+    sentence`${purpose} needs a store, and this instance has store=none`,
+  );
 }
 
 export function requireTokens({ tokens }: Issuer): TokenCodec {

@@ -8,6 +8,7 @@ import { negationFaults, tenantFault } from "../access/workloads/review.js";
 import { claimNameOf, TENANT_FORM } from "../access/workloads/tenants.js";
 import { invalid, withErrorPrefix } from "../support/errors.js";
 import { fields, plainText } from "../support/schema.js";
+import { aboutField } from "../support/sentence.js";
 import { quote } from "../support/text.js";
 import { readNamedList } from "./named-list.js";
 import { peopleSchema } from "./people.js";
@@ -106,5 +107,7 @@ export function providerNamed(name: string, providers: readonly IdentityProvider
   const provider = providers.find((candidate) => candidate.name === name);
   if (provider) return provider;
   const known = providers.map((candidate) => candidate.name).join(", ") || "none";
-  throw invalid(`provider: ${quote(name)} is not in the identityProviders setting, which has ${known}`);
+  throw invalid(
+    aboutField("provider", `${quote(name)} is not in the identityProviders setting, which has ${known}`),
+  );
 }

@@ -1,3 +1,5 @@
+import { type Mention, sentence, type Words } from "./sentence.js";
+
 /** Every cause for which Taper refuses a request, with its HTTP status. Metrics and the audit log use these names. */
 const STATUS_BY_CAUSE = {
   invalid_request: 400,
@@ -78,9 +80,12 @@ export class TaperError extends Error {
   readonly status: number;
   readonly retryAfter: number | undefined;
   readonly involved: Involved | undefined;
+  readonly mentions: readonly Mention[];
 
-  constructor(code: Cause, message: string, { retryAfter, involved, cause }: Details = {}) {
+  constructor(code: Cause, words: Words, { retryAfter, involved, cause }: Details = {}) {
+    const { message, mentions } = sentence`${words}`;
     super(message, { cause });
+    this.mentions = mentions;
     this.code = code;
     this.status = STATUS_BY_CAUSE[code];
     this.retryAfter = retryAfter;
@@ -89,12 +94,12 @@ export class TaperError extends Error {
 
   /** The same refusal, saying more of whom it concerns. */
   about(more: Involved): TaperError {
-    const { code, message, retryAfter, cause, involved } = this;
-    return new TaperError(code, message, { retryAfter, cause, involved: { ...involved, ...more } });
+    const { code, retryAfter, cause, involved } = this;
+    return new TaperError(code, this, { retryAfter, cause, involved: { ...involved, ...more } });
   }
 }
 
-export function invalid(message: string): TaperError {
+export function invalid(message: Words): TaperError {
   return new TaperError("invalid_request", message);
 }
 
@@ -109,13 +114,13 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-function prefixed(name: string, error: unknown): TaperError {
+function prefixed(name: Words, error: unknown): TaperError {
   const code = error instanceof TaperError ? error.code : "invalid_request";
-  return new TaperError(code, `${name}: ${messageOf(error)}`);
+  return new TaperError(code, sentence`${name}: ${error instanceof TaperError ? error : messageOf(error)}`);
 }
 
 /** Runs `read`, and puts the name of what was being read in front of any complaint. */
-export function withErrorPrefix<T>(name: string, read: () => T): T {
+export function withErrorPrefix<T>(name: Words, read: () => T): T {
   try {
     return read();
   } catch (error) {
@@ -123,7 +128,7 @@ export function withErrorPrefix<T>(name: string, read: () => T): T {
   }
 }
 
-export function withErrorPrefixAsync<T>(name: string, reading: Promise<T>): Promise<T> {
+export function withErrorPrefixAsync<T>(name: Words, reading: Promise<T>): Promise<T> {
   return reading.catch((error) => Promise.reject(prefixed(name, error)));
 }
 

@@ -1,6 +1,7 @@
 // What is asked of a password when it is set. Logging in asks nothing, so that a new minimum locks nobody out.
 
 import { invalid } from "./errors.js";
+import { aboutField } from "./sentence.js";
 
 const ADVISED_LENGTH = 12;
 const ADVISED_VARIETY = 5;
@@ -13,7 +14,9 @@ function charactersOf(password: string): string[] {
 /** `field` is what the refusal calls the password. */
 export function assertLongEnough(password: string, minPasswordLength: number, field: string): void {
   if (charactersOf(password).length < minPasswordLength)
-    throw invalid(`${field}: must have at least ${minPasswordLength} characters (minPasswordLength)`);
+    throw invalid(
+      aboutField(field, `must have at least ${minPasswordLength} characters (minPasswordLength)`),
+    );
 }
 
 /** It catches only the plainest cases, so its silence does not mean that a password is strong. */

@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { toDotPath } from "zod/v4/core";
 import { invalid, TaperError } from "./errors.js";
+import { field, type Sentence, sentence } from "./sentence.js";
 import { nearestName, quote } from "./text.js";
 
 function unknownField(name: string, known: string[]): string {
@@ -64,19 +65,22 @@ export function plainText(most: number): z.ZodString {
 }
 
 /** What to tell the user first, and the path of the field at fault. */
-export function firstComplaint({ issues }: z.ZodError): { path: PropertyKey[]; message: string } {
+export function firstComplaint({ issues }: z.ZodError): Sentence & { path: PropertyKey[] } {
   // A misspelt field is also a missing one, and the misspelling is the cause.
   const issue = issues.find(({ code }) => code === "unrecognized_keys") ?? issues[0];
   const path = issue?.path ?? [];
   const message = issue?.message.replace(/^Invalid input: expected \w+, received undefined$/, "is missing");
+  const name = path.filter((step) => typeof step === "string").join(".");
   return {
     path: issue?.code === "unrecognized_keys" ? [...path, ...issue.keys.slice(0, 1)] : path,
-    message: path.length > 0 ? `${toDotPath(path)}: ${message}` : `${message}`,
+    ...(path.length > 0
+      ? sentence`${field(name, toDotPath(path))}: ${String(message)}`
+      : sentence`${String(message)}`),
   };
 }
 
 export function validate<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {
   const result = schema.safeParse(input);
   if (result.success) return result.data;
-  throw invalid(firstComplaint(result.error).message);
+  throw invalid(firstComplaint(result.error));
 }

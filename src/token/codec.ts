@@ -3,6 +3,7 @@
 
 import { utf8 } from "../support/bytes.js";
 import { invalid, TaperError } from "../support/errors.js";
+import { field, sentence } from "../support/sentence.js";
 import { type Cipher, MAX_INFLATED_BYTES } from "./cipher.js";
 import { decodeClaims, encodeClaims, type Token } from "./claims.js";
 import type { KeyRing } from "./key-ring.js";
@@ -17,7 +18,7 @@ const DEFLATE_ABOVE = 2048;
 function withinLimit(text: string): string {
   if (text.length <= MAX_TOKEN_BYTES) return text;
   throw invalid(
-    `the token would have ${text.length} bytes, over the limit of ${MAX_TOKEN_BYTES}; ask for fewer entries with limitAllow`,
+    sentence`the token would have ${text.length} bytes, over the limit of ${MAX_TOKEN_BYTES}; ask for fewer entries with ${field("limitAllow")}`,
   );
 }
 
@@ -47,7 +48,7 @@ export class TokenCodec {
     // Escapes deflate so well that claims which no cipher would inflate can still make a short token.
     if (claims.length > DEFLATE_ABOVE && utf8(claims).length > MAX_INFLATED_BYTES) {
       throw invalid(
-        `the token's claims would take more than ${MAX_INFLATED_BYTES / 1024} KiB; ask for fewer entries with limitAllow`,
+        sentence`the token's claims would take more than ${MAX_INFLATED_BYTES / 1024} KiB; ask for fewer entries with ${field("limitAllow")}`,
       );
     }
     return withinLimit(await this.#cipher.seal(claims, this.#keys[0], claims.length > DEFLATE_ABOVE));

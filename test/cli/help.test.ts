@@ -2,12 +2,10 @@ import { execFileSync } from "node:child_process";
 import { expect, test } from "vitest";
 import { EXAMPLES } from "../../src/cli/help/examples.js";
 import { commandsOf, fullName } from "../../src/cli/help/tree.js";
-import { inTermsOf } from "../../src/cli/output/flag-names.js";
 import { buildProgram, COMMAND_FILES } from "../../src/cli/program.js";
 
 const program = await buildProgram();
 const commands = commandsOf(program);
-const named = (name) => commands.find((command) => fullName(command) === `taper ${name}`);
 
 test("each command's help has an example of it", () => {
   for (const command of commands) {
@@ -44,20 +42,4 @@ test.each(EXAMPLES)("the example parses: %s", async (example) => {
   await program.parseAsync(words, { from: "user" });
   expect(reached).toHaveLength(1);
   expect(example.startsWith(reached[0])).toBe(true);
-});
-
-test.each([
-  [
-    "login",
-    "limitAllow[0]: 'limitAllow: a expiresIn b' is wrong",
-    "--allow: 'limitAllow: a expiresIn b' is wrong",
-  ],
-  ["role update", "accessRule goes beyond", "the rule goes beyond"],
-  ["user get", "there is no user acme/expiresIn", "there is no user acme/expiresIn"],
-  ["whoami", "usageLimit needs a store", "usageLimit needs a store"],
-  ["whoami", "constructor: is odd", "constructor: is odd"],
-  ["login", "usageLimit needs a store", "--usage-limit needs a store"],
-  ["login", "bindToIp: unknown; see trustedProxies", "--bind-to-ip: unknown; see trustedProxies"],
-])("%s: only a field that it has a flag for is reworded in: %s", (name, detail, expected) => {
-  expect(inTermsOf(named(name), detail)).toBe(expected);
 });

@@ -2,6 +2,7 @@
 
 import type * as z from "zod";
 import type { Cause } from "../../support/errors.js";
+import type { Mention } from "../../support/sentence.js";
 import type { Address } from "../address.js";
 import type { Checkpoint } from "../audience.js";
 
@@ -18,6 +19,7 @@ export interface Occasions {
 export interface Violation {
   readonly code: Cause;
   readonly message: string;
+  readonly mentions?: readonly Mention[];
 }
 
 /** The answers that describe a credential. `summary` is in a login's answer and in a guard's principal. */

@@ -2,6 +2,7 @@
 
 import * as z from "zod";
 import { invalid, TaperError } from "../../support/errors.js";
+import { aboutField, field, sentence } from "../../support/sentence.js";
 import {
   type Address,
   describeAddress,
@@ -46,7 +47,8 @@ export const BINDINGS = {
       schema: z.boolean().describe("Accept the token only from the caller's address"),
       flags: [{ syntax: "--bind-to-ip", help: "accept the token only from this address" }],
       toValue(asked: boolean, _own, address) {
-        if (asked && !address) throw invalid("bindToIp: the client's address is unknown; see trustedProxies");
+        if (asked && !address)
+          throw invalid(aboutField("bindToIp", "the client's address is unknown; see trustedProxies"));
         return asked ? address?.text : undefined;
       },
     },
@@ -81,7 +83,10 @@ export const BINDINGS = {
     checks: {
       presented: (_, { keyId }) =>
         keyId === undefined
-          ? { code: "api_key_required", message: "this token needs an API key in X-Api-Key" }
+          ? {
+              code: "api_key_required",
+              ...sentence`this token needs an API key in ${field("X-Api-Key")}`,
+            }
           : undefined,
     },
     shownAs: { summary: null, whoami: "apiKeyRequired", introspection: "api_key_required" },
@@ -172,7 +177,7 @@ export const BINDINGS = {
       if (asked.every((name) => own.includes(name))) return asked;
       throw new TaperError(
         "audience_too_wide",
-        `audience: must be among the caller's own, ${describeAudiences(own)}`,
+        aboutField("audience", `must be among the caller's own, ${describeAudiences(own)}`),
       );
     },
     checks: {

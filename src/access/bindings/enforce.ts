@@ -2,6 +2,7 @@
 
 import type * as z from "zod";
 import { invalid } from "../../support/errors.js";
+import { aboutField } from "../../support/sentence.js";
 import type { Address } from "../address.js";
 import type { Occasions, Violation } from "./binding.js";
 import { type BINDINGS, type Bindings, EVERY_BINDING } from "./definitions.js";
@@ -20,7 +21,8 @@ export type AskedBindings = {
 export type Restrictions = Pick<Bindings, "manage" | "audience">;
 
 function assertConsistent({ manage, audience }: Pick<AskedBindings, keyof Restrictions>): void {
-  if (manage && audience) throw invalid("manage: cannot be true beside an audience, which implies false");
+  if (manage && audience)
+    throw invalid(aboutField("manage", "cannot be true beside an audience, which implies false"));
 }
 
 /** What a record keeps of the restrictions asked for: only those that restrict. */

@@ -4,6 +4,7 @@ import * as z from "zod";
 import { invalid, withErrorPrefix, withErrorPrefixAsync } from "../../support/errors.js";
 import { isObject } from "../../support/is-object.js";
 import { fields, plainText, via } from "../../support/schema.js";
+import { field } from "../../support/sentence.js";
 import { quote } from "../../support/text.js";
 import { allowedIpsSchema } from "../address-schema.js";
 import { restrictionsOf } from "../bindings/enforce.js";
@@ -84,7 +85,7 @@ export const templateSchema = fields({
 
 export async function readTemplate({ allow, deny }: WrittenRule): Promise<AccessRule> {
   return formatRule({
-    allow: await withErrorPrefixAsync("accessRule.allow", parseEach(allow ?? [], widestEntry)),
+    allow: await withErrorPrefixAsync(field("accessRule.allow"), parseEach(allow ?? [], widestEntry)),
     deny: await readEntries("accessRule.deny", deny ?? [], "deny"),
   });
 }

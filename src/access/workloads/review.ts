@@ -1,6 +1,7 @@
 // Finds what is unsafe or useless in a well-formed workload. A new workload is refused for a fault. One that exists
 // goes on working, so that an upgrade stops no job, and its faults are reported as warnings.
 
+import { aboutField, type Sentence, sentence } from "../../support/sentence.js";
 import { quote } from "../../support/text.js";
 import { type ClaimValue, stepsTo, type WantedClaims, wantedEvents } from "./claims.js";
 import type { WorkloadDefinition } from "./definition.js";
@@ -18,22 +19,30 @@ interface TrustedIssuer {
 }
 
 /** Why `claims` would admit the provider's other customers, if they would. */
-export function tenantFault(claims: WantedClaims, provider: TrustedIssuer): string | undefined {
+export function tenantFault(claims: WantedClaims, provider: TrustedIssuer): Sentence | undefined {
   const tenantClaims = provider.tenantClaims ?? platformOf(provider.issuer)?.tenantClaims;
   if (!tenantClaims) {
     if (fixesSomeClaim(claims)) return undefined;
-    return "claims: needs a claim with no *, other than iss and aud, or it would admit every tenant of the provider";
+    return aboutField(
+      "claims",
+      "needs a claim with no *, other than iss and aud, or it would admit every tenant of the provider",
+    );
   }
   if (fixesTenant(claims, tenantClaims)) return undefined;
   const names = [...new Set(tenantClaims.map(claimNameOf))].join(", ");
-  return `claims: would admit every tenant of ${provider.issuer}; add one of ${names}, with no * in place of the tenant`;
+  return aboutField(
+    "claims",
+    `would admit every tenant of ${provider.issuer}; add one of ${names}, with no * in place of the tenant`,
+  );
 }
 
 /** In a list of alternatives, `!text` looks like an exception and excludes nothing. */
-export function negationFaults(claims: WantedClaims): string[] {
+export function negationFaults(claims: WantedClaims): Sentence[] {
   return Object.entries(claims)
     .filter(([, values]) => [values].flat().some((value) => String(value).startsWith("!")))
-    .map(([name]) => `claims: ${quote(name)}: a leading ! excludes nothing; list only the values to admit`);
+    .map(([name]) =>
+      aboutField("claims", `${quote(name)}: a leading ! excludes nothing; list only the values to admit`),
+    );
 }
 
 /** For a claim whose value always has a slash: the claim to use in its place. */
@@ -50,20 +59,23 @@ function isNeverSegment(value: ClaimValue): boolean {
 }
 
 /** A `{claim}` that can never fill one segment makes every login fail. */
-function placeholderFaults({ claims, accessRule }: WorkloadDefinition, provider: TrustedIssuer): string[] {
+function placeholderFaults({ claims, accessRule }: WorkloadDefinition, provider: TrustedIssuer): Sentence[] {
   const wanted = new Map(Object.entries({ iss: provider.issuer, aud: provider.audience, ...claims }));
   return claimsFilling(accessRule).flatMap((name) => {
-    const start = `accessRule: no job could log in, since ${quote(`{${name}}`)} must fill one segment`;
+    const start = aboutField(
+      "accessRule",
+      `no job could log in, since ${quote(`{${name}}`)} must fill one segment`,
+    );
     const instead = pathClaimAdvice(name, platformOf(provider.issuer)?.pathClaims);
-    if (instead) return [`${start} and that claim always has a slash; use {${instead}}`];
+    if (instead) return [sentence`${start} and that claim always has a slash; use {${instead}}`];
     const values = wanted.get(name);
     return values !== undefined && [values].flat().every(isNeverSegment)
-      ? [`${start} and no value that is admitted for that claim can`]
+      ? [sentence`${start} and no value that is admitted for that claim can`]
       : [];
   });
 }
 
-export function faultsOf(workload: WorkloadDefinition, provider: TrustedIssuer): string[] {
+export function faultsOf(workload: WorkloadDefinition, provider: TrustedIssuer): Sentence[] {
   return [
     tenantFault(workload.claims, provider) ?? [],
     negationFaults(workload.claims),
@@ -93,7 +105,9 @@ function placeholderWarnings({ accessRule }: WorkloadDefinition, { issuer }: Tru
 
 /** The workload's faults, and then the things that are allowed but are usually mistakes. */
 export function warningsOf(workload: WorkloadDefinition, provider: TrustedIssuer): string[] {
-  return [faultsOf, eventWarnings, placeholderWarnings]
-    .flatMap((review) => review(workload, provider))
-    .slice(0, MOST_WARNINGS);
+  return [
+    ...faultsOf(workload, provider).map(({ message }) => message),
+    ...eventWarnings(workload, provider),
+    ...placeholderWarnings(workload, provider),
+  ].slice(0, MOST_WARNINGS);
 }

@@ -19,6 +19,7 @@ import type { ServiceTokenQuery } from "../../store/arrowhead/service-tokens.js"
 import { invalid } from "../../support/errors.js";
 import { mapInSlices } from "../../support/scheduler.js";
 import { fields } from "../../support/schema.js";
+import { field, sentence } from "../../support/sentence.js";
 import { guarded, type Permit, type Route } from "../route.js";
 import { switchSchema } from "../schemas.js";
 import { arrowheadErrors as errors } from "./errors.js";
@@ -97,7 +98,8 @@ function toQuery(
     throw invalid("page and size come together or not at all");
   // A negative page, or a size below one, asks for the default.
   const limit = size && size > 0 ? size : maxPageSize;
-  if (limit > maxPageSize) throw invalid(`the page size is over maxPageSize, which is ${maxPageSize}`);
+  if (limit > maxPageSize)
+    throw invalid(sentence`${field("size", "the page size")} is over maxPageSize, which is ${maxPageSize}`);
   return {
     filters: body,
     sortBy: sortField === "id" ? "seq" : sortField === "tokenReference" ? "reference" : sortField,

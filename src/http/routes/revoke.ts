@@ -10,6 +10,7 @@ import { revokePresented } from "../../issuer/tokens/revoke.js";
 import { revokeAll, revokeById } from "../../issuer/tokens/revoke-by-name.js";
 import { invalid } from "../../support/errors.js";
 import { fields, validate } from "../../support/schema.js";
+import { aboutField } from "../../support/sentence.js";
 import type { Call } from "../call.js";
 import { refuseCrossSite } from "../cross-site.js";
 import { type Route, readQuery } from "../route.js";
@@ -35,9 +36,10 @@ const revokeBody = fields({
 );
 
 async function revokeText(call: Call, text: string): Promise<void> {
-  if (!call.issuer.tokens) throw invalid("token: tokens are off here, so nothing was revoked");
+  if (!call.issuer.tokens) throw invalid(aboutField("token", "tokens are off here, so nothing was revoked"));
   const token = await tryOpen(call.issuer, text);
-  if (!token) throw invalid("token: is damaged or not from this service, so nothing was revoked");
+  if (!token)
+    throw invalid(aboutField("token", "is damaged or not from this service, so nothing was revoked"));
   await revokePresented(call.issuer, token, call.credentials(), call.origin);
 }
 

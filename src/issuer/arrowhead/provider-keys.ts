@@ -7,6 +7,7 @@ import type { ProviderKeyTable } from "../../store/arrowhead/provider-keys.js";
 import { fromBase64, randomBytes, toBase64, utf8 } from "../../support/bytes.js";
 import { invalid } from "../../support/errors.js";
 import { mapInSlices } from "../../support/scheduler.js";
+import { field, sentence } from "../../support/sentence.js";
 import { by } from "../audit.js";
 import type { Caller } from "../authentication/caller.js";
 import { organizationOf } from "../authorization/authorize.js";
@@ -52,7 +53,10 @@ export async function addProviderKeys(
   const [table, vault, createdAt] = [tableOf(issuer), vaultOf(issuer), nowOf(issuer)];
   const seen = new Set<string>();
   for (const [index, { systemName }] of requests.entries()) {
-    if (seen.has(systemName)) throw invalid(`list[${index}].systemName: ${systemName} is given twice`);
+    if (seen.has(systemName))
+      throw invalid(
+        sentence`${field("list.systemName", `list[${index}].systemName`)}: ${systemName} is given twice`,
+      );
     seen.add(systemName);
   }
 

@@ -13,6 +13,7 @@ import { badKey } from "../../contract/credentials.js";
 import type { User } from "../../store/user-record.js";
 import { TaperError } from "../../support/errors.js";
 import { MAX_PASSWORD_LENGTH } from "../../support/password-hash.js";
+import { field, sentence } from "../../support/sentence.js";
 import type { Token } from "../../token/claims.js";
 import type { Issuer } from "../issuer.js";
 import type { Caller } from "./caller.js";
@@ -148,7 +149,10 @@ async function byPasswordOrKey(
       issuer.settings.requireApiKeyWithPassword &&
       !login.user.startsWith(`${ADMIN.organization}/`)
     ) {
-      throw new TaperError("api_key_required", "a password counts here only beside an API key in X-Api-Key");
+      throw new TaperError(
+        "api_key_required",
+        sentence`a password counts here only beside an API key in ${field("X-Api-Key")}`,
+      );
     }
     const user = await checkPassword(issuer, login, origin);
     const grant = await userGrant(user);

@@ -9,12 +9,13 @@ import { splitSubject } from "../../access/names.js";
 import { NEVER } from "../../access/time.js";
 import { keyAdmits } from "../../contract/records.js";
 import { type Cause, TaperError } from "../../support/errors.js";
+import { field, sentence, type Words } from "../../support/sentence.js";
 import type { Token } from "../../token/claims.js";
 import { involving } from "../audit.js";
 import { type Issuer, nowOf } from "../issuer.js";
 import type { CheckedKey } from "./key-checker.js";
 
-export function refusalOf(grant: Grant, code: Cause, message: string): TaperError {
+export function refusalOf(grant: Grant, code: Cause, message: Words): TaperError {
   return new TaperError(code, message, { involved: involving(grant) });
 }
 
@@ -44,7 +45,7 @@ export function assertBindingsMet<When extends keyof Occasions>(
   bindings: Bindings = grant.bindings,
 ): void {
   const violation = violationOf(bindings, when, occasion);
-  if (violation) throw refusalOf(grant, violation.code, violation.message);
+  if (violation) throw refusalOf(grant, violation.code, { mentions: [], ...violation });
 }
 
 /**
@@ -100,5 +101,5 @@ export async function withKey(issuer: Issuer, grant: Grant, key: CheckedKey): Pr
 }
 
 export function keyMissing(grant: Grant, action: string): TaperError {
-  return refusalOf(grant, "api_key_required", `${action} needs an API key in X-Api-Key`);
+  return refusalOf(grant, "api_key_required", sentence`${action} needs an API key in ${field("X-Api-Key")}`);
 }

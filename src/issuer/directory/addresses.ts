@@ -5,6 +5,7 @@ import { type QualifiedName, subjectOf } from "../../access/names.js";
 import { differencesBetween } from "../../contract/changes.js";
 import { formatOf, requireFormat3 } from "../../store/formats.js";
 import type { UserRecord } from "../../store/user-record.js";
+import { field, sentence } from "../../support/sentence.js";
 import type { Caller } from "../authentication/caller.js";
 import { refusalOf } from "../authentication/token-checks.js";
 import { boundAddress, isSelf } from "../authorization/authorize.js";
@@ -33,7 +34,11 @@ function ownAddresses(caller: Caller): Addresses {
 export function assertWithinOwnAddresses(caller: Caller, allowedIps: Addresses): void {
   if (isWithinOwn(caller, allowedIps)) return;
   const list = ownAddresses(caller).join(", ");
-  throw refusalOf(caller.grant, "too_wide", `allowedIps must lie within the caller's own addresses: ${list}`);
+  throw refusalOf(
+    caller.grant,
+    "too_wide",
+    sentence`${field("allowedIps")} must lie within the caller's own addresses: ${list}`,
+  );
 }
 
 /**

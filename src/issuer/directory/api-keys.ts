@@ -16,7 +16,7 @@ import { type Issuer, nowOf, requireStore } from "../issuer.js";
 import { acknowledge } from "../tokens/revoke.js";
 import { assertWithinOwnAddresses } from "./addresses.js";
 import { digestOf } from "./digest.js";
-import { assertWithinOwnRights } from "./giving.js";
+import { ACCESS_RULE, assertWithinOwnRights } from "./giving.js";
 import { changedMeanwhile, commit, getRecord, notFound, type RecordSource } from "./records.js";
 
 const PURPOSE = "an API key";
@@ -40,7 +40,7 @@ export async function createApiKey(
   name: QualifiedName,
   { comment, allowedIps, groups, accessRule, ...limits }: ApiKeyRequest,
 ): Promise<{ key: ApiKey; secret: string }> {
-  if (accessRule) await assertWithinOwnRights(caller, accessRule, "accessRule");
+  if (accessRule) await assertWithinOwnRights(caller, accessRule, ACCESS_RULE);
   assertWithinOwnAddresses(caller, allowedIps ?? []);
   const expiry = askedExpiry(limits, nowOf(issuer));
   const secret = newKeySecret();
@@ -116,7 +116,7 @@ export async function updateApiKey(
   const current = await getRecord(issuer, API_KEYS, name);
   await assertMayRenew(issuer, caller, current);
   if (resourceVersion !== versionOf(current)) throw changedMeanwhile(API_KEYS, name, "changed");
-  if (change.accessRule) await assertWithinOwnRights(caller, change.accessRule, "accessRule");
+  if (change.accessRule) await assertWithinOwnRights(caller, change.accessRule, ACCESS_RULE);
   const wanted = withChange(current, change, nowOf(issuer));
   assertWithinOwnAddresses(caller, wanted.allowedIps);
   const difference = differenceBetween(current, wanted);

@@ -7,12 +7,17 @@ import { parseEntry } from "../../access/rules/entry.js";
 import { NO_RIGHTS, parseRuleAsync, type Rule } from "../../access/rules/rule.js";
 import type { User } from "../../store/user-record.js";
 import { invalid } from "../../support/errors.js";
+import { field, sentence, type Words } from "../../support/sentence.js";
 import type { Caller } from "../authentication/caller.js";
 import { refusalOf } from "../authentication/token-checks.js";
 
-export async function assertWithinOwnRights({ grant }: Caller, rule: Rule, whose: string): Promise<void> {
+export const ACCESS_RULE = field("accessRule");
+const CONSENT = field("allowCrossOrganizationAccess", "?allowCrossOrganizationAccess=true");
+
+export async function assertWithinOwnRights({ grant }: Caller, rule: Rule, whose: Words): Promise<void> {
   const excess = await beyondRule(rule, grant.rule);
-  if (excess) throw refusalOf(grant, "too_wide", `${whose} goes beyond the caller's own rights: ${excess}`);
+  if (excess)
+    throw refusalOf(grant, "too_wide", sentence`${whose} goes beyond the caller's own rights: ${excess}`);
 }
 
 export async function assertMayChange(caller: Caller, user: User): Promise<void> {
@@ -43,8 +48,7 @@ export async function assertStaysInside(
     parseEntry(`all:${organization}`, "allow"),
     ...granted,
   ]);
-  if (outside)
-    throw invalid(`rights outside ${organization} need ?allowCrossOrganizationAccess=true: ${outside}`);
+  if (outside) throw invalid(sentence`rights outside ${organization} need ${CONSENT}: ${outside}`);
 }
 
 /** Whether nobody could gain a right by the change, whatever other rules this one is joined with. */

@@ -3,13 +3,14 @@ import type { Role } from "../../access/roles.js";
 import { formatRule, parseRuleAsync, type Rule } from "../../access/rules/rule.js";
 import { differencesBetween, tokensEndedBy } from "../../contract/changes.js";
 import { TaperError } from "../../support/errors.js";
+import { field, sentence } from "../../support/sentence.js";
 import { auditChanges, by, tokensOf } from "../audit.js";
 import type { Caller } from "../authentication/caller.js";
 import { storeForChange, storeForRecords } from "../authorization/quotas.js";
 import { type Issuer, requireStore } from "../issuer.js";
 import { mayGiveTo } from "./addresses.js";
 import { digestOf } from "./digest.js";
-import { assertStaysInside, assertWithinOwnRights, onlyTakesAway } from "./giving.js";
+import { ACCESS_RULE, assertStaysInside, assertWithinOwnRights, onlyTakesAway } from "./giving.js";
 import { commit, getRecord, type RecordSource, withRetries } from "./records.js";
 import { MemberCheck } from "./role-members.js";
 
@@ -32,8 +33,10 @@ export function versionOf(role: Role | undefined): string {
 function assertVersion(name: QualifiedName, current: Role | undefined, expected: string | undefined): void {
   if (expected === undefined || expected === versionOf(current)) return;
   const why =
-    expected === "" ? "already exists" : `was ${current ? "changed" : "deleted"} since that resourceVersion`;
-  throw new TaperError("stale_version", `the role ${subjectOf(name)} ${why}`);
+    expected === ""
+      ? sentence`already exists${field("resourceVersion", "")}`
+      : `was ${current ? "changed" : "deleted"} since that resourceVersion`;
+  throw new TaperError("stale_version", sentence`the role ${subjectOf(name)} ${why}`);
 }
 
 async function assertMayChangeRole(caller: Caller, role: Role): Promise<void> {
@@ -52,7 +55,7 @@ export async function putRole(
 ): Promise<{ role: Role; created: boolean }> {
   const store = requireStore(issuer, CHANGING_ROLES);
   const role = { ...name, accessRule: formatRule(request.accessRule), comment: request.comment ?? "" };
-  await assertWithinOwnRights(caller, request.accessRule, "accessRule");
+  await assertWithinOwnRights(caller, request.accessRule, ACCESS_RULE);
   // The check of the members is kept between attempts, since it stays valid until one of the organisation's roles changes.
   let checked: { members: MemberCheck; rules: number } | undefined;
   const target = subjectOf(name);

@@ -14,11 +14,12 @@ import {
 import type { ExpectedVersion } from "../../store/role-versions.js";
 import { type Rights, rightsOf, roleNamesOf, type User } from "../../store/user-record.js";
 import { invalid } from "../../support/errors.js";
+import { aboutField, sentence } from "../../support/sentence.js";
 import type { Caller } from "../authentication/caller.js";
 import { refusalOf } from "../authentication/token-checks.js";
 import { mayDo } from "../authorization/authorize.js";
 import { type Issuer, requireStore } from "../issuer.js";
-import { assertStaysInside, assertWithinOwnRights } from "./giving.js";
+import { ACCESS_RULE, assertStaysInside, assertWithinOwnRights } from "./giving.js";
 
 export const CHANGING_USERS = "changing a user";
 
@@ -57,7 +58,7 @@ export async function rightsAfter(
   const known = await table.findMany(names);
   const roles = names.map((name) => {
     const role = known.get(subjectOf(name));
-    if (!role) throw invalid(`roles: there is no role ${subjectOf(name)}`);
+    if (!role) throw invalid(aboutField("roles", `there is no role ${subjectOf(name)}`));
     return role;
   });
   return { fields: rightsOf(ownRule, roles), expected: { organization, rules } };
@@ -73,7 +74,8 @@ export async function checkChange(
   const { groups } = change;
   if (change.accessRule || change.roles) {
     const rule = await parseRuleAsync(fields.accessRule);
-    await assertWithinOwnRights(caller, rule, fields.roles ? "accessRule with the roles" : "accessRule");
+    const whose = fields.roles ? sentence`${ACCESS_RULE} with the roles` : ACCESS_RULE;
+    await assertWithinOwnRights(caller, rule, whose);
     if (!change.allowCrossOrganizationAccess) await assertStaysInside(organization, current, rule);
   }
   const regrouped = groups && groups.toSorted().join() !== (current?.groups ?? []).toSorted().join();

@@ -8,6 +8,7 @@ import { newId } from "../../support/bytes.js";
 import { invalid, TaperError } from "../../support/errors.js";
 import { hashPassword, onBehalfOf } from "../../support/password-hash.js";
 import { assertLongEnough } from "../../support/password-strength.js";
+import { aboutField, field, sentence, type Words } from "../../support/sentence.js";
 import { tokensOf } from "../audit.js";
 import type { Caller } from "../authentication/caller.js";
 import { refusalOf } from "../authentication/token-checks.js";
@@ -28,8 +29,8 @@ function hashFor({ argon2id, settings }: Issuer, { grant }: Caller, password: st
   return hashPassword(onBehalfOf(grant.subject, argon2id), password);
 }
 
-function stale(user: QualifiedName, why: string): TaperError {
-  return new TaperError("stale_version", `${subjectOf(user)} ${why}`);
+function stale(user: QualifiedName, why: Words): TaperError {
+  return new TaperError("stale_version", sentence`${subjectOf(user)} ${why}`);
 }
 
 async function createUser(
@@ -40,7 +41,7 @@ async function createUser(
 ): Promise<UserRecord> {
   if (change.resourceVersion !== undefined)
     throw stale(name, "does not exist; leave out resourceVersion to create it");
-  if (change.password === undefined) throw invalid("password: a new user needs one");
+  if (change.password === undefined) throw invalid(aboutField("password", "a new user needs one"));
   const { users, roles } = storeForRecords(issuer, name.organization);
   const rights = await rightsAfter(issuer, name, change);
   await checkChange(caller, name, change, rights);
@@ -114,7 +115,10 @@ export async function updateUser(
     const current = await userToChange(issuer, caller, name);
     const change = await edit(current);
     if (change.resourceVersion !== current.resourceVersion) {
-      throw stale(name, "already exists; an update needs its current resourceVersion");
+      throw stale(
+        name,
+        sentence`already exists${field("resourceVersion", "; an update needs its current resourceVersion")}`,
+      );
     }
     if (change.password !== undefined) refusePasswordFor(current);
     const rights = await rightsAfter(issuer, current, change, current);

@@ -16,7 +16,7 @@ import { mayDo } from "../authorization/authorize.js";
 import { storeForChange, storeForRecords } from "../authorization/quotas.js";
 import { type Issuer, nowOf, requireStore } from "../issuer.js";
 import { assertWithinOwnAddresses } from "./addresses.js";
-import { assertWithinOwnRights } from "./giving.js";
+import { ACCESS_RULE, assertWithinOwnRights } from "./giving.js";
 import { changedMeanwhile, commit, notFound, type RecordSource } from "./records.js";
 
 const PURPOSE = "changing a workload";
@@ -45,7 +45,7 @@ export async function putWorkload(
   const { workloads } = requireStore(issuer, PURPOSE);
   const [fault] = faultsOf(definition, providerNamed(definition.provider, issuer.settings.identityProviders));
   if (fault) throw invalid(fault);
-  await assertWithinOwnRights(caller, await widestRule(definition.accessRule), "accessRule");
+  await assertWithinOwnRights(caller, await widestRule(definition.accessRule), ACCESS_RULE);
   assertWithinOwnAddresses(caller, definition.allowedIps);
   const workload = {
     ...name,

@@ -1,4 +1,5 @@
 import { type Narrowing, narrow } from "../../access/narrow.js";
+import { field } from "../../support/sentence.js";
 import type { Caller } from "../authentication/caller.js";
 import { refusalOf, underChildPolicy } from "../authentication/token-checks.js";
 import { organizationOf } from "../authorization/authorize.js";
@@ -31,7 +32,7 @@ export async function login(issuer: Issuer, caller: Caller, request: LoginReques
     ? await mint(issuer, await fitForSigning(issuer, grant, caller.grant), "signed")
     : await mint(issuer, grant, "access");
   if (grant.usageLimit !== undefined) {
-    requireStore(issuer, "usageLimit");
+    requireStore(issuer, field("usageLimit"));
     issuer.limits.storedTokens.take(caller.grant);
     const organization = organizationOf(caller);
     const { counters } = storeForTokens(issuer, organization);

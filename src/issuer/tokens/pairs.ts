@@ -8,6 +8,7 @@ import { formatInstant, NEVER } from "../../access/time.js";
 import type { Pair, Rotation } from "../../store/pairs.js";
 import { newId, utf8 } from "../../support/bytes.js";
 import { invalid } from "../../support/errors.js";
+import { field, sentence } from "../../support/sentence.js";
 import type { Renewal, Token } from "../../token/claims.js";
 import { type ContentKey, deriveKey } from "../../token/key-ring.js";
 import { asLiveHolder } from "../authentication/authenticate.js";
@@ -102,12 +103,16 @@ export async function createPair(issuer: Issuer, caller: Caller, wish: Narrowing
   const { requireApiKey, accessTokenExpiration } = issuer.settings;
   const { organization, name } = splitSubject(caller.grant.subject);
   if (caller.via !== "password") {
-    throw refusalOf(caller.grant, "denied", "refresh needs a password, since a pair outlives any token");
+    const reason = sentence`${field("refresh")} needs a password, since a pair outlives any token`;
+    throw refusalOf(caller.grant, "denied", reason);
   }
   if (organization.toLowerCase() === ADMIN.organization) {
     throw refusalOf(caller.grant, "denied", "the system organisation cannot have refresh tokens");
   }
-  if (wish.usageLimit) throw invalid("a use-limited token cannot be refreshed; drop usageLimit or refresh");
+  if (wish.usageLimit)
+    throw invalid(
+      sentence`a use-limited token cannot be refreshed; drop ${field("usageLimit")} or ${field("refresh")}`,
+    );
   if (!caller.hasKey && (requireApiKey === "ALWAYS" || requireApiKey === "TOKENS")) {
     throw keyMissing(caller.grant, "creating a pair");
   }

@@ -1,5 +1,6 @@
 import type { PairFilter, PairTime } from "../../store/pairs.js";
 import { invalid } from "../../support/errors.js";
+import { field, sentence } from "../../support/sentence.js";
 import { by } from "../audit.js";
 import type { Caller } from "../authentication/caller.js";
 import { type Issuer, nowOf, requireStore } from "../issuer.js";
@@ -25,11 +26,15 @@ const TIMES: Record<PurgeRequest["mode"], { ranged: PairTime; passed?: PairTime 
   all: { ranged: "createdAt" },
 };
 
+const [MODE, FROM, TO] = [field("mode", "the mode"), field("from"), field("to")];
+
 function filterFor({ mode, from, to }: PurgeRequest, now: number): PairFilter {
   const hasRange = from !== undefined || to !== undefined;
-  if (mode === "created" && !hasRange) throw invalid("the mode created needs a range: from, to or both");
-  if (mode === "all" && hasRange) throw invalid("the mode all takes no range");
-  if (from !== undefined && to !== undefined && from > to) throw invalid("from is later than to");
+  if (mode === "created" && !hasRange)
+    throw invalid(sentence`${MODE} created needs a range: ${FROM}, ${TO} or both`);
+  if (mode === "all" && hasRange) throw invalid(sentence`${MODE} all takes no range`);
+  if (from !== undefined && to !== undefined && from > to)
+    throw invalid(sentence`${FROM} is later than ${TO}`);
   const { ranged, passed } = TIMES[mode];
   const times: [PairTime, ">=" | "<=", number][] = passed ? [[passed, "<=", now]] : [];
   if (from !== undefined) times.push([ranged, ">=", from]);

@@ -6,6 +6,7 @@ import { endAllTokens } from "../../store/renewal.js";
 import type { Store } from "../../store/store.js";
 import { newId } from "../../support/bytes.js";
 import { invalid, TaperError } from "../../support/errors.js";
+import { aboutField } from "../../support/sentence.js";
 import { auditChanges, by, tokensOf } from "../audit.js";
 import type { Caller } from "../authentication/caller.js";
 import { assertNothingDenied, mayDo, spendUse } from "../authorization/authorize.js";
@@ -27,7 +28,9 @@ async function exists(store: Store, subject: string): Promise<boolean> {
 async function refuseOtherKinds(store: Store, subject: string, id: string): Promise<void> {
   const isCredential = (await store.users.credentialIdOf(splitSubject(subject))) === id;
   if (isCredential || (await store.apiKeys.has(id)) || (await store.pairs.find(id))) {
-    throw invalid("id: is that of a pair, a key or a user, and not of a token, so nothing was revoked");
+    throw invalid(
+      aboutField("id", "is that of a pair, a key or a user, and not of a token, so nothing was revoked"),
+    );
   }
 }
 

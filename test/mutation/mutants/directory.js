@@ -10,7 +10,7 @@ export default [
     [
       [
         "a key exceeds its maker",
-        'await assertWithinOwnRights(caller, accessRule, "accessRule"); assertWithinOwnAddresses',
+        "await assertWithinOwnRights(caller, accessRule, ACCESS_RULE); assertWithinOwnAddresses",
         "; assertWithinOwnAddresses",
       ],
       ["a key sheds its maker's addresses", "assertWithinOwnAddresses(caller, allowedIps ?? []);", ""],
@@ -20,11 +20,7 @@ export default [
     "users",
     ["issuer/directory/users"],
     [
-      [
-        "a user exceeds its maker",
-        'await assertWithinOwnRights(caller, rule, fields.roles ? "accessRule with the roles" : "accessRule");',
-        "",
-      ],
+      ["a user exceeds its maker", "await assertWithinOwnRights(caller, rule, whose);", ""],
       [
         "a stronger user is deleted",
         "const user = await userToChange(issuer, caller, name);",
@@ -76,7 +72,7 @@ export default [
       ["a stale version passes", "assertVersion(name, current, request.resourceVersion);", ""],
       [
         "a role exceeds its maker",
-        'await assertWithinOwnRights(caller, request.accessRule, "accessRule");',
+        "await assertWithinOwnRights(caller, request.accessRule, ACCESS_RULE);",
         "",
       ],
       ["a stronger role is replaced", "if (current) await assertMayChangeRole(caller, current);", ""],
@@ -103,7 +99,7 @@ export default [
     [
       [
         "it exceeds its maker",
-        'await assertWithinOwnRights(caller, await widestRule(definition.accessRule), "accessRule");',
+        "await assertWithinOwnRights(caller, await widestRule(definition.accessRule), ACCESS_RULE);",
         "",
       ],
       ["it sheds its maker's addresses", "assertWithinOwnAddresses(caller, definition.allowedIps);", ""],

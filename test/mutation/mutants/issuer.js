@@ -16,8 +16,8 @@ export default [
       ["a retry changes its scope", "reachOf(repeated) !== reachOf(next.answer)"],
       [
         "a token makes a pair",
-        'if (caller.via !== "password") { throw refusalOf(caller.grant, "denied", "refresh',
-        'if (false) { throw refusalOf(caller.grant, "denied", "refresh',
+        'if (caller.via !== "password") { const reason = sentence`',
+        "if (false) { const reason = sentence`",
       ],
       ["system makes a pair", "organization.toLowerCase() === ADMIN.organization"],
       ["a pair takes a use limit", "if (wish.usageLimit)", "if (false)"],
