@@ -88,3 +88,10 @@ test("a role's member is listed with the rule in effect", async () => {
     effectiveRule: { allow: ["read:acme"], deny: ["all:/orders/*"] },
   });
 });
+
+test("a workload's condition counts however its claim is spelt", async () => {
+  await managing(taper).apply({ organization: "pointer", workloads: { w: job({ "/shop": "8" }) } });
+  const mayRead = async (shop) =>
+    (await checkAs(client, "pointer/workload:w", asking("GET", `/orders/acme/${shop}`))).allowed;
+  expect([await mayRead(7), await mayRead(8)]).toEqual([false, true]);
+});

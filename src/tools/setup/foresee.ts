@@ -16,7 +16,7 @@ import { utf8 } from "../../support/bytes.js";
 import { messageOf } from "../../support/errors.js";
 import { ask } from "../calls.js";
 import { recordAnswer, ruleOf } from "../records.js";
-import { unlessRefused } from "../refusals.js";
+import { hasStatus } from "../refusals.js";
 import { inOrder, type Step } from "./order.js";
 import type { Plan } from "./plan.js";
 import { bodyOf, errorIn, makesUser, newPassword, pathOf } from "./requests.js";
@@ -58,14 +58,21 @@ function forDryRun(steps: readonly Step[]): DryRunStep[] {
 }
 
 /** Undefined from a server that has no such route. It is a route of its own, so that none can take it for a write. */
-function dryRun(
+async function dryRun(
   client: TaperClient,
   { setup: { organization, allowCrossOrganizationAccess } }: Plan,
   steps: readonly Step[],
   ignoreRights: boolean,
 ): Promise<DryRunAnswer | undefined> {
   const body = { steps: forDryRun(steps), allowCrossOrganizationAccess, ignoreRights };
-  return unlessRefused(ask(client, dryRunAnswer, "POST", `/dry-run/${organization}`, body), 404);
+  try {
+    return await ask(client, dryRunAnswer, "POST", `/dry-run/${organization}`, body);
+  } catch (error) {
+    // A proxy in front of the server may not let this route or so large a body through. Its refusal names no cause.
+    const isFromProxy = hasStatus(error, 403, 405, 413) && Object(error).reason === undefined;
+    if (isFromProxy || hasStatus(error, 404)) return undefined;
+    throw error;
+  }
 }
 
 /** What can be known without a dry run. Every server refuses a query that it does not know, such as this `dryRun`. */
@@ -114,7 +121,7 @@ export async function foresee(
   if (!ignoreRights) for (const step of untried) await assertLikely(client, plan, step);
   return answer
     ? `the plan is so large that the server tried only ${answer.passed} of its ${steps.length} steps, and may refuse a later one`
-    : "this server is too old to try a plan, so it may still refuse a step";
+    : "the server could not try the plan, which needs Taper 0.3 and POST /dry-run; it may still refuse a step";
 }
 
 /** `foresee`, for `diff`. A caller who can only read is not the one who will apply the plan, so their rights do not count. */

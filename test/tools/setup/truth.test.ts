@@ -206,3 +206,14 @@ test("a dry run that is too much work stops, and says how far it came", async ()
   const { passed, refusal } = await ok(taper.post("/dry-run/acme", admin, { steps: users }));
   expect([passed > 0 && passed < 1000, refusal]).toEqual([true, undefined]);
 });
+
+test("behind a proxy that refuses the dry run, a plan is still checked as far as it can be, and applied", async () => {
+  const taper = await ownTaper("Node");
+  await taper.user("acme/boss");
+  const proxy = (request) =>
+    request.url.includes("/dry-run/") ? new Response("", { status: 413 }) : fetch(request);
+  const boss = managing(taper, { user: "acme/boss", password: PASSWORD, fetch: proxy });
+  const file = (allow) => ({ organization: "acme", apiKeys: { k: rule(allow) } });
+  await expect(boss.diff(file("read:other"))).rejects.toThrow("its rule goes beyond your own rights");
+  expect(await boss.apply(file("read:acme"))).toHaveLength(1);
+});
