@@ -94,7 +94,7 @@ export class Gateway {
     return this.#serve(incoming, name).catch((thrown: unknown) => {
       const error = asTaperError(thrown);
       if (error.cause !== undefined) this.#settings.observer.fault(error);
-      return refusalReply(error);
+      return refusalReply(error, incoming);
     });
   }
 
@@ -178,7 +178,7 @@ export class Gateway {
     let messageId: string | undefined;
     const refuse = (error: TaperError): Reply => {
       this.#report(error, route, { method: incoming.method, path, answer });
-      const usual = refusalReply(error);
+      const usual = refusalReply(error, incoming);
       return route.mcp?.refusal(usual, error, incoming, messageId) ?? usual;
     };
     try {
@@ -229,7 +229,7 @@ export class Gateway {
         asked: upstreamPath(route.upstream, path) + query,
         base: own?.origin ?? route.description.audience,
         gateway: publicUrl,
-        mayLeave: !followsRedirects,
+        mayLeave: !followsRedirects && !route.description.confinesRedirects,
       };
       return new Exchange(
         {

@@ -9,7 +9,7 @@ import { type ProtectedResource, protectedResource } from "../guard/protocols/mc
 import type { Remote } from "../guard/remote/ask.js";
 import { type RemoteChecker, remoteChecker } from "../guard/remote/checker.js";
 import type { Clock } from "../support/clock.js";
-import type { UpstreamDescription } from "./discovery.js";
+import { describeVariables, type UpstreamDescription } from "./discovery.js";
 import { Mask } from "./masking.js";
 import { patience } from "./patience.js";
 import { KEY_HEADERS } from "./token.js";
@@ -62,7 +62,8 @@ export function routeOf(upstream: Upstream, settings: GatewaySettings, cacheByte
   const prefix = `/upstreams/${name}`;
   const audience = parseAudience(publicUrl + prefix);
   const url = port === undefined ? audience : originAt(publicUrl, port);
-  const gitUrl = protocol === "git" ? upstream.url.href.replace(/\/$/, "") : undefined;
+  // After a redirect git sends its extra headers, and so its token, to the new place.
+  const git = protocol === "git" && { gitUrl: upstream.url.href.replace(/\/$/, ""), confinesRedirects: true };
   const remote = { ...taper, checkpoint: { audience, requireAudience } };
   const mcp = { sessionSecret: `${sessionSecret} ${name}`, extraMethods, allowedOrigins };
   const resource =
@@ -72,7 +73,7 @@ export function routeOf(upstream: Upstream, settings: GatewaySettings, cacheByte
   return {
     upstream,
     prefix,
-    description: { audience, url, variables, gitUrl },
+    description: { audience, url, ...describeVariables(variables), ...git },
     keyHeaders: [...new Set([...KEY_HEADERS, ...(secret ? [secret.header] : [])])],
     remote,
     check: remoteChecker(remote, clock, cacheBytes, patience(clock)),

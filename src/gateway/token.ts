@@ -21,7 +21,7 @@ export interface FoundToken {
 }
 
 /** Both halves of Basic credentials, or else what follows any scheme, such as Bearer or GitHub's `token`. */
-function keysIn(value: string): string[] {
+export function keysIn(value: string): string[] {
   const last = value.slice(value.lastIndexOf(" ") + 1);
   if (!/^basic /i.test(value)) return [last];
   return fromLatin1(fromBase64(last) ?? new Uint8Array()).split(":", 2);

@@ -12,7 +12,7 @@ import { baseUrl, origins, type RawValue, seconds } from "../settings/values.js"
 import { invalid } from "../support/errors.js";
 import { fields, strings, via } from "../support/schema.js";
 import { quote } from "../support/text.js";
-import { type UpstreamDescription, variablesSchema } from "./discovery.js";
+import { type Variables, variablesSchema } from "./discovery.js";
 import { DEFAULT_HEADER, readHeaderTemplate, readSecret, type Secret, secretOf } from "./secret.js";
 
 export interface Upstream {
@@ -26,7 +26,7 @@ export interface Upstream {
   readonly protocol: ProtocolName | "http";
   readonly extraMethods?: readonly string[] | undefined;
   readonly allowedOrigins?: readonly string[] | undefined;
-  readonly variables?: UpstreamDescription["variables"];
+  readonly variables?: Variables | undefined;
   readonly requireAudience: boolean;
   /** Undefined to follow Taper's setting. */
   readonly ambiguousPaths?: PathPolicy["ambiguousPaths"];

@@ -27,14 +27,16 @@ const create = (upstreams, more) =>
   });
 
 test("it describes an upstream, and tells nothing of its secret", async () => {
-  const { fetch } = create(`${FILE}    protocol: git\n    variables: { token: GH_TOKEN }\n`);
+  const { fetch } = create(`${FILE}    protocol: git\n    variables: { token: [GH_TOKEN, GITHUB_TOKEN] }\n`);
   const get = (path) => fetch(new Request(`https://any.example${path}`));
   const audience = "https://gateway.example/upstreams/acme/api";
   expect(await (await get("/.well-known/taper/upstreams/acme/api")).json()).toEqual({
     audience,
     url: audience,
     variables: { token: "GH_TOKEN" },
+    allVariables: { url: [], token: ["GH_TOKEN", "GITHUB_TOKEN"], unset: [] },
     gitUrl: "https://api.example/v1",
+    confinesRedirects: true,
   });
   expect((await get("/.well-known/taper/upstreams/acme/other")).status).toBe(404);
   expect((await get("/healthz")).status).toBe(200);

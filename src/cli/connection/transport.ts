@@ -25,8 +25,14 @@ function proxiedSender(ca?: string[]): Sender {
   };
 }
 
+export function isUnknownAuthority(error: unknown): boolean {
+  return (
+    error instanceof Error && (UNKNOWN_AUTHORITY.test(Object(error).code) || isUnknownAuthority(error.cause))
+  );
+}
+
 function adviceOn(fault: unknown, proxy: ChosenProxy | undefined, caCert: string | undefined): string {
-  if (!UNKNOWN_AUTHORITY.test(Object(fault).code))
+  if (!isUnknownAuthority(fault))
     return proxy ? `; ${proxy.variable} is set, and applies unless NO_PROXY names the host` : "";
   return caCert === undefined
     ? "; if a private CA signed its certificate, give that CA with --ca-cert or TAPER_CA_CERT"

@@ -76,10 +76,11 @@ export async function inheritedEnvironment(
   subject: () => Promise<string>,
   keyVariables: readonly string[],
 ): Promise<NodeJS.ProcessEnv> {
-  const withheld = await withheldNames(subject);
+  const own = await withheldNames(subject);
+  const withheld = [...own, ...keyVariables];
   const holdsCopy = testForCopies([
     ...savedTokens(),
-    ...withheld.flatMap((name) => secretsIn(name, process.env[name] ?? "")),
+    ...own.flatMap((name) => secretsIn(name, process.env[name] ?? "")),
     ...keyVariables.flatMap((name) => process.env[name]?.trim() ?? []),
   ]);
   return Object.fromEntries(

@@ -6,7 +6,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseUserName } from "../../access/names.js";
 import { TaperClient } from "../../client/index.js";
-import { DISCOVERY_PATH, descriptionSchema, type UpstreamDescription } from "../../gateway/discovery.js";
+import {
+  DISCOVERY_PATH,
+  descriptionSchema,
+  type UpstreamDescription,
+  type Variables,
+} from "../../gateway/discovery.js";
 import { variable } from "../../runtime/node/job-credentials.js";
 import { baseUrl } from "../../settings/values.js";
 import { invalid, withErrorPrefix } from "../../support/errors.js";
@@ -14,7 +19,7 @@ import { validate } from "../../support/schema.js";
 import { quote } from "../../support/text.js";
 import { hasStatus } from "../../tools/refusals.js";
 import { type ConnectionOptions, timeoutOf } from "../connection/connection.js";
-import { exchange } from "../connection/transport.js";
+import { askTrusting, type Trusted } from "./gateway-trust.js";
 
 /** Where `taper gateway` listens unless it is told otherwise. */
 export const DEFAULT_GATEWAY = "http://127.0.0.1:8090";
@@ -29,8 +34,11 @@ export interface UpstreamOptions extends ConnectionOptions {
   readonly renew?: boolean;
 }
 
-export interface Upstream extends UpstreamDescription {
+export interface Upstream extends Omit<UpstreamDescription, "variables" | "allVariables"> {
   readonly name: string;
+  readonly variables: Variables;
+  /** The private CA that signed the gateway's certificate, in PEM. */
+  readonly ca: string[] | undefined;
 }
 
 export interface Gateway {
@@ -48,8 +56,8 @@ function namesOf({ upstream, audience }: UpstreamOptions): string[] {
   return names;
 }
 
-function checked(name: string, gateway: string, answer: unknown): Upstream {
-  const description = validate(descriptionSchema, answer);
+function checked(name: string, gateway: string, { answer, ca }: Trusted<unknown>): Upstream {
+  const { allVariables, ...description } = validate(descriptionSchema, answer);
   const audience = `${gateway}/upstreams/${name}`;
   if (description.audience !== audience) {
     throw invalid(
@@ -60,7 +68,8 @@ function checked(name: string, gateway: string, answer: unknown): Upstream {
   const onOwnPort = Object.assign(new URL(gateway), { port: new URL(url).port }).origin;
   if (url !== audience && url !== onOwnPort) throw invalid(`its URL ${quote(url)} is not at the gateway`);
   const gitUrl = description.gitUrl === undefined ? undefined : baseUrl(description.gitUrl);
-  return { ...description, name, url, gitUrl };
+  const variables = allVariables ?? description.variables ?? { url: [], token: [], unset: [] };
+  return { ...description, name, url, gitUrl, variables, ca };
 }
 
 function isNotListening(error: unknown): boolean {
@@ -79,8 +88,10 @@ async function onceListening<T>(ask: () => Promise<T>): Promise<T> {
 }
 
 async function describe(name: string, gateway: string, options: UpstreamOptions): Promise<Upstream> {
-  const client = new TaperClient({ url: gateway, timeoutMs: timeoutOf(options), exchange: exchange() });
-  const asking = onceListening(() => client.request("GET", `${DISCOVERY_PATH}/${name}`));
+  const asking = askTrusting(gateway, options, (exchange) => {
+    const client = new TaperClient({ url: gateway, timeoutMs: timeoutOf(options), exchange });
+    return onceListening(() => client.request("GET", `${DISCOVERY_PATH}/${name}`));
+  });
   const answer = await asking.catch((cause: unknown) => {
     if (hasStatus(cause, 404)) throw invalid(`the gateway at ${gateway} has no upstream ${name}`);
     throw new Error(`the gateway at ${gateway} did not describe ${name}; see --gateway`, { cause });
@@ -90,11 +101,11 @@ async function describe(name: string, gateway: string, options: UpstreamOptions)
 
 function assertNoSharedUrlVariable(upstreams: readonly Upstream[]): void {
   for (const { name, variables } of upstreams) {
-    const first = upstreams.find((other) => variables?.url && other.variables?.url === variables.url);
-    if (first && first.name !== name)
-      throw invalid(
-        `${first.name} and ${name} both set ${variables?.url}, so a command can have only one of them`,
-      );
+    for (const shared of variables.url) {
+      const first = upstreams.find((other) => other.variables.url.includes(shared));
+      if (first && first.name !== name)
+        throw invalid(`${first.name} and ${name} both set ${shared}, so a command can have only one of them`);
+    }
   }
 }
 
@@ -122,17 +133,17 @@ export function audiencesOf(
   return all.length > 0 ? all : undefined;
 }
 
-/** The variables that may hold an upstream's real key, which the command's token replaces. */
+/** The variables that may hold an upstream's real key. */
 export function keyVariables({ upstreams }: Gateway): string[] {
-  return upstreams.flatMap(({ variables }) => variables?.token ?? []);
+  return upstreams.flatMap(({ variables }) => [...variables.token, ...variables.unset]);
 }
 
 export function gatewayVariables({ url, upstreams }: Gateway, token: string): NodeJS.ProcessEnv {
   const env: NodeJS.ProcessEnv = { TAPER_GATEWAY: url };
   if (upstreams.length > 0) env.TAPER_UPSTREAMS = upstreams.map(({ name }) => name).join();
   for (const upstream of upstreams) {
-    if (upstream.variables?.url) env[upstream.variables.url] = upstream.url;
-    if (upstream.variables?.token) env[upstream.variables.token] = token;
+    for (const name of upstream.variables.url) env[name] = upstream.url;
+    for (const name of upstream.variables.token) env[name] = token;
   }
   return env;
 }
