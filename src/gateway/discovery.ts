@@ -25,7 +25,7 @@ function variableName(endings: readonly string[]): z.ZodString {
     .refine((name) => !RESERVED.test(name), "is reserved for Taper, git, a proxy or the system");
 }
 
-function variableNames(endings: readonly string[]): z.ZodType<string[]> {
+function variableNames(endings: readonly string[]): z.ZodDefault<z.ZodType<string[], string | string[]>> {
   const name = variableName(endings);
   return z
     .union([name, z.array(name)], {

@@ -51,6 +51,22 @@ test("the command gets the gateway's URL and its token in place of a real key", 
   expect(credentials).toEqual([]);
 });
 
+test("no real key stays in any variable of a list", async () => {
+  const allVariables = { url: ["A_URL", "B_URL"], token: ["A_KEY", "B_KEY"], unset: ["C_KEY", "D_KEY"] };
+  const { url, run } = await gatewayWith({ "acme/x": { variables: { token: "A_KEY" }, allVariables } });
+  const real = { B_KEY: "sk-real-second", C_KEY: "sk-real-third", D_KEY: "sk-real", COPY: "x sk-real-third" };
+  const seen = JSON.parse(await succeeds(run("--upstream acme/x", PRINT_ENVIRONMENT, real)));
+  expect([seen.A_URL, seen.B_URL]).toEqual(Array(2).fill(`${url}/upstreams/acme/x`));
+  expect([seen.A_KEY, seen.B_KEY, seen.C_KEY]).toEqual([seen.TAPER_TOKEN, seen.TAPER_TOKEN, undefined]);
+  expect(JSON.stringify(seen)).not.toContain("sk-real");
+});
+
+test("git follows no redirect from an older gateway, which would let it take the token to another host", async () => {
+  const { url, run } = await gatewayWith({ "acme/hub": { gitUrl: "https://hub.example" } });
+  const ask = ["git", "config", "--get-urlmatch", "http.followRedirects", `${url}/upstreams/acme/hub/a.git`];
+  expect(await succeeds(run("--upstream acme/hub", ask))).toBe("false");
+});
+
 test("a nested run keeps the upstreams or picks some, and never sees the outer token", async () => {
   const { run } = await gatewayWith({
     "acme/openai": OPENAI,
@@ -74,6 +90,12 @@ test.each([
   ["a git URL that would catch every repository", { gitUrl: "https://" }, "", "the upstream acme/x"],
   ["an unknown upstream", undefined, "", "has no upstream acme/x"],
   ["two upstreams with one variable", OPENAI, " --upstream acme/openai", "both set OPENAI_BASE_URL"],
+  [
+    "the same in a list",
+    { allVariables: { url: ["X_URL", "OPENAI_BASE_URL"] } },
+    " --upstream acme/openai",
+    "both set OPENAI_BASE_URL",
+  ],
   ["a name that is a path", {}, " --upstream ../x", "must be <org>/<name>"],
   ["--renew", {}, " --renew", "Give --expires-in for the whole job"],
 ])("it refuses %s, and starts nothing", async (_, description, flags, cause) => {

@@ -13,6 +13,7 @@ import {
   connect,
   connectionVariables,
   jobCredentialsOf,
+  urlOf,
   withConnection,
 } from "../connection/connection.js";
 import { noteIfCut } from "../cut-lifetime.js";
@@ -23,6 +24,7 @@ import { endLike } from "../run/ending.js";
 import { inheritedEnvironment } from "../run/environment.js";
 import { gitVariables } from "../run/git-config.js";
 import { JobTokens } from "../run/job-tokens.js";
+import { noProxyVariables } from "../run/no-proxy.js";
 import { type Parent, Renewer } from "../run/renewal.js";
 import { Witness } from "../run/signals.js";
 import { inheritedExpiry, noteExpiry, untilTokenEnds } from "../run/token-end.js";
@@ -101,10 +103,11 @@ async function run(command: string[], options: RunOptions): Promise<void> {
     if (options.manage === undefined) await warnIfItManages(first, subject);
     const env = await inheritedEnvironment(subject, keyVariables(gateway));
     Object.assign(env, connectionVariables(options), { TAPER_TOKEN: first.token });
+    Object.assign(env, gatewayVariables(gateway, first.token));
+    if (gateway.url) Object.assign(env, noProxyVariables([gateway.url, urlOf(options)], env));
     Object.assign(
       env,
-      gatewayVariables(gateway, first.token),
-      gitVariables(gateway.upstreams, env, inPrivateFolder),
+      gitVariables(gateway.upstreams, env, { command, token: first.token, inPrivateFolder }),
     );
     // A folder that is not there, so that the command finds no saved login even if it drops its token.
     if (hasAnyLogins()) env.TAPER_CONFIG_DIR = inPrivateFolder("config");

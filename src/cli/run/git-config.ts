@@ -2,46 +2,63 @@
 // https://git-scm.com/docs/git-config#Documentation/git-config.txt-GITCONFIGCOUNT
 
 import { writeFileSync } from "node:fs";
+import { GIT_USER } from "../../gateway/discovery.js";
+import { isDirect } from "../../runtime/node/proxy-choice.js";
+import { GitProgram, type Setting, writeSettings } from "./git-program.js";
+import { GitRewrites, RULES_FILE } from "./git-rewrites.js";
+import { type GitUpstream, rootsOf } from "./git-urls.js";
 import type { Upstream } from "./upstreams.js";
 
-type Setting = readonly [key: string, value: string];
+export interface GitJob {
+  readonly command: readonly string[];
+  readonly token: string;
+  inPrivateFolder(name: string): string;
+}
 
-/** It reads the token when git asks, so the settings hold no secret, and a nested run's git sends that run's token. */
-const CREDENTIAL_HELPER = `!f() { test "$1" != get || printf 'username=taper\\npassword=%s\\n' "$TAPER_TOKEN"; }; f`;
-const NAME_CHARACTERS = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_.";
+/** For programs that ask `git credential` for the token. Git itself has the header. */
+const CREDENTIAL_HELPER = `!f() { test "$1" != get || printf 'username=${GIT_USER}\\npassword=%s\\n' "$TAPER_TOKEN"; }; f`;
+/** A URL that no rule foresaw must fail, and not reach the host. Git knows no such proxy, and prints its name. */
+const NO_WAY_ROUND = "taper://this-url-would-go-round-the-gateway";
+
+function isGit(upstream: Upstream): upstream is Upstream & GitUpstream {
+  return upstream.gitUrl !== undefined;
+}
 
 /**
- * Git rewrites a URL by its longest matching prefix, so a rule for /acme would also catch /acme-labs.
- * These longer rules map each such neighbour to itself. There are many, so they go in a file.
+ * An empty value clears the user's own for this URL, which would send or store the wrong secret. These go in a file,
+ * since on Windows some programs drop an empty variable, and git refuses to start if one is missing.
  */
-function neighbourRules(gitUrl: string): string {
-  const rule = (prefix: string): string => `[url "${prefix}"]\n\tinsteadOf = "${prefix}"\n`;
-  return Array.from(NAME_CHARACTERS, (character) => rule(gitUrl + character)).join("");
+function clearingSettings({ url }: GitUpstream): Setting[] {
+  const proxy = isDirect(new URL(url)) ? [`http.${url}.proxy`] : [];
+  return [`credential.${url}.helper`, `http.${url}.extraHeader`, ...proxy].map((key) => [key, ""]);
 }
 
-function settingsFor(url: string, gitUrl: string, newFile: () => string): Setting[] {
-  const settings: Setting[] = [
+/** These go in the environment, so that they hold even in a sandbox that cannot see the file. */
+function mainSettings(upstream: Upstream & GitUpstream, credentials: string): Setting[] {
+  const { url, gitUrl, confinesRedirects } = upstream;
+  const { origin } = new URL(gitUrl);
+  return [
     [`url.${url}/.insteadOf`, `${gitUrl}/`],
-    // The empty value clears the user's own helpers for this URL, which would send or store the wrong secret.
-    [`credential.${url}.helper`, ""],
+    ...rootsOf(upstream).map((root): Setting => [`http.${origin}/${root}.proxy`, NO_WAY_ROUND]),
+    // A helper is not enough: Gemini CLI clears them all, and after a challenge git no longer follows a redirect.
+    [`http.${url}.extraHeader`, `Authorization: Basic ${credentials}`],
     [`credential.${url}.helper`, CREDENTIAL_HELPER],
+    // After a redirect git sends its extra headers to the new place, whichever host that is.
+    ...(confinesRedirects ? [] : [[`http.${url}.followRedirects`, "false"] as const]),
   ];
-  if (new URL(gitUrl).pathname === "/") return settings;
-  // A URL with a path may itself be a repository, which is cloned with no final slash.
-  const file = newFile();
-  writeFileSync(file, neighbourRules(gitUrl));
-  return [...settings, [`url.${url}.insteadOf`, gitUrl], ["include.path", file]];
 }
 
-/** The variables that add the git upstreams' settings to those already in `env`. */
-export function gitVariables(
-  upstreams: readonly Upstream[],
-  env: NodeJS.ProcessEnv,
-  inPrivateFolder: (name: string) => string,
-): NodeJS.ProcessEnv {
-  const added = upstreams.flatMap(({ url, gitUrl }, index) =>
-    gitUrl === undefined ? [] : settingsFor(url, gitUrl, () => inPrivateFolder(`gitconfig-${index}`)),
-  );
+function trustSettings({ url, ca }: Upstream, file: string): Setting[] {
+  if (!ca) return [];
+  writeFileSync(file, ca.join("\n"));
+  return [
+    [`http.${url}.sslCAInfo`, file],
+    [`http.${url}.schannelUseSSLCAInfo`, "true"],
+  ];
+}
+
+/** The variables that add `added` to the settings in `env`. */
+function withSettings(env: NodeJS.ProcessEnv, added: readonly Setting[]): NodeJS.ProcessEnv {
   const count = /^\d{1,4}$/.test(env.GIT_CONFIG_COUNT ?? "") ? Number(env.GIT_CONFIG_COUNT) : 0;
   // A value may have been withheld because it holds a secret, and git refuses to start if one is missing.
   const inherited = Array.from({ length: count }, (_, index): Setting[] => {
@@ -57,4 +74,44 @@ export function gitVariables(
       [`GIT_CONFIG_VALUE_${index}`, value],
     ]),
   ]);
+}
+
+/** The variables to add to `env` for the git upstreams. It throws if git would go round the gateway all the same. */
+export function gitVariables(
+  all: readonly Upstream[],
+  env: NodeJS.ProcessEnv,
+  { command, token, inPrivateFolder }: GitJob,
+): NodeJS.ProcessEnv {
+  const upstreams = all.filter(isGit);
+  const inherited = withSettings(env, []);
+  if (upstreams.length === 0) return inherited;
+
+  const git = new GitProgram({ ...env, ...inherited });
+  const rewrites = new GitRewrites(upstreams, git, command);
+  const inFile = [...rewrites.settings(), ...upstreams.flatMap(clearingSettings)];
+  const rules = writeSettings(inPrivateFolder(RULES_FILE), inFile);
+  // Not a Bearer header, since Gemini CLI can be set to drop any variable that looks like a JWT.
+  const credentials = btoa(`${GIT_USER}:${token}`);
+  const settings: Setting[] = [
+    ["include.path", rules],
+    ...upstreams.flatMap((upstream, at) => [
+      ...mainSettings(upstream, credentials),
+      ...trustSettings(upstream, inPrivateFolder(`ca-${at}.pem`)),
+    ]),
+  ];
+  // A nested run of any version withholds each copy of a TAPER_…_TOKEN, and so this run's header.
+  const variables: NodeJS.ProcessEnv = { TAPER_GIT_TOKEN: credentials };
+  if (env.GIT_SSL_CAINFO && upstreams.some(({ ca }) => ca)) {
+    // The variable would override the gateway's CA. As a setting, it still holds for other hosts.
+    settings.unshift(["http.sslCAInfo", env.GIT_SSL_CAINFO]);
+    variables.GIT_SSL_CAINFO = undefined;
+  }
+  // Only where nothing else wins, since `git config --global` then reads and writes this file.
+  if (rewrites.mustComeFirst()) {
+    const includes = [rules, ...git.globalFiles()].map((file): Setting => ["include.path", file]);
+    variables.GIT_CONFIG_GLOBAL = writeSettings(inPrivateFolder("global.gitconfig"), includes);
+  }
+  Object.assign(variables, withSettings(env, settings));
+  rewrites.assertInForce({ ...env, ...variables }, inPrivateFolder);
+  return variables;
 }

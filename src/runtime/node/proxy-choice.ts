@@ -9,7 +9,8 @@ export function proxyVariable(name: string): string {
 }
 
 /** Loopback is never proxied: the proxy would reach its own machine, with the password in hand. */
-function isDirect(host: string): boolean {
+export function isDirect({ hostname }: URL): boolean {
+  const host = hostname.replace(/^\[|\]$/g, "");
   if (isIP(host) === 0) return /(^|\.)localhost\.?$/.test(host);
   const familyOf = (address: string): "ipv4" | "ipv6" => (isIP(address) === 4 ? "ipv4" : "ipv6");
   const direct = new BlockList();
@@ -28,10 +29,10 @@ export interface ChosenProxy {
   readonly url: string;
 }
 
-export function proxyFor({ protocol, hostname }: URL): ChosenProxy | undefined {
-  const variable = protocol === "https:" ? "HTTPS_PROXY" : "HTTP_PROXY";
+export function proxyFor(target: URL): ChosenProxy | undefined {
+  const variable = target.protocol === "https:" ? "HTTPS_PROXY" : "HTTP_PROXY";
   const written = proxyVariable(variable);
-  if (written === "" || isDirect(hostname.replace(/^\[|\]$/g, ""))) return undefined;
+  if (written === "" || isDirect(target)) return undefined;
   const url = written.includes("://") ? written : `http://${written}`;
   if (!URL.canParse(url) || !/^https?:/i.test(url)) throw invalid(`${variable} is not an http or https URL`);
   return { variable, url };
