@@ -6,7 +6,7 @@ import { ByteCollector } from "../support/byte-collector.js";
 import { fromLatin1, utf8 } from "../support/bytes.js";
 import { MEBIBYTE } from "../support/cache.js";
 import { invalid, TaperError } from "../support/errors.js";
-import { paced } from "../support/scheduler.js";
+import { sharingTurns } from "../support/scheduler.js";
 import { unescaped, unescapedBytes } from "./escapes.js";
 
 /**
@@ -74,19 +74,18 @@ export async function forwardedForm(
   token: string,
 ): Promise<Uint8Array> {
   const form = await read(LARGEST_FORM).catch(refuseLargeForm);
-  return paced(async (spend) => {
-    const forwarded = new ByteCollector();
-    let isFirst = true;
-    for (const slice of slicesOfForm(form)) {
-      await spend(slice.length / BYTES_PER_STEP);
-      const plain = unescapedBytes(slice);
-      assertNoOverride(plain);
-      const kept = plain.includes(token) ? withoutToken(slice, token) : slice;
-      if (!kept) continue;
-      if (!isFirst) forwarded.push(Uint8Array.of(AMPERSAND));
-      forwarded.push(kept);
-      isFirst = false;
-    }
-    return forwarded.length === form.length ? form : forwarded.take();
-  });
+  const spend = sharingTurns();
+  const forwarded = new ByteCollector();
+  let isFirst = true;
+  for (const slice of slicesOfForm(form)) {
+    await spend(slice.length / BYTES_PER_STEP);
+    const plain = unescapedBytes(slice);
+    assertNoOverride(plain);
+    const kept = plain.includes(token) ? withoutToken(slice, token) : slice;
+    if (!kept) continue;
+    if (!isFirst) forwarded.push(Uint8Array.of(AMPERSAND));
+    forwarded.push(kept);
+    isFirst = false;
+  }
+  return forwarded.length === form.length ? form : forwarded.takeInTurns();
 }

@@ -58,7 +58,7 @@ export class Occupancy {
     return new Promise((resolve, reject) => {
       const fail = (error: unknown): void => {
         clearTimeout(timer);
-        body.take();
+        body.clear();
         reject(error);
       };
       const timer = setTimeout(
@@ -74,7 +74,7 @@ export class Occupancy {
       reading.then(() => {
         clearTimeout(timer);
         this.#abandonBody = undefined;
-        resolve(body.take());
+        resolve(body.takeInTurns());
       }, fail);
     });
   }

@@ -77,7 +77,7 @@ function forwardedHeaders(
   token: string,
   keyHeaders: readonly string[],
 ): Record<string, string> {
-  const forOneHop = namedByConnection(headers);
+  const forOneHop = new Set(namedByConnection(headers));
   const keyNames = keyHeaders.map(foldedName);
   // A compressed reply could hide the secret.
   const forwarded: Record<string, string> = { "accept-encoding": "identity" };
@@ -87,7 +87,7 @@ function forwardedHeaders(
     if (OVERRIDING_HEADER.test(name)) throw overrides(`the header ${written}`);
     if (name !== written && ABOUT_THE_BODY.test(name)) continue;
     const value = String(headers[written]);
-    if (!forOneHop.includes(written) && !holdsToken(value, token)) forwarded[written] = value;
+    if (!forOneHop.has(written) && !holdsToken(value, token)) forwarded[written] = value;
   }
   // Rack reads a body with no type as a form, in which it looks for _method.
   if (hasBody) forwarded["content-type"] ||= "application/octet-stream";

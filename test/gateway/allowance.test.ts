@@ -79,9 +79,9 @@ test("on Workers, a request that gives way is cut by a timer of its own, which t
   expect([cut, vi.getTimerCount()]).toEqual([["a1"], 0]);
 });
 
-test("a body can come in more chunks than a call can have arguments", () => {
+test.each(["take", "takeInTurns"])("%s joins more chunks than a call can have arguments", async (take) => {
   const sent = Buffer.from(Array.from({ length: 200_001 }, (_, at) => at % 251));
   const collector = new ByteCollector();
   for (let at = 0; at < sent.length; at++) collector.push(sent.subarray(at, at + 1));
-  expect([sent.equals(collector.take()), collector.length]).toEqual([true, 0]);
+  expect([sent.equals(await collector[take]()), collector.length]).toEqual([true, 0]);
 });
