@@ -1,8 +1,10 @@
 // What the tree shows as live is what the server accepts.
 
+import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test, vi } from "vitest";
+import { beforeEach, expect, test, vi } from "vitest";
+import * as argon2 from "../../src/runtime/node/crypto/argon2.js";
 import { connect } from "../../src/runtime/node/store/connect.js";
 import { Families } from "../../src/tools/audit/families.js";
 import { readAuditLog } from "../../src/tools/audit/lines.js";
@@ -14,11 +16,10 @@ import { ROOT, scratch } from "../support/scratch.js";
 import { HISTORY_SETTINGS, TokenHistory } from "../support/token-history.js";
 
 // The histories log in hundreds of times, and Argon2id would take nearly all of their time.
-vi.mock("../../src/runtime/node/crypto/argon2.js", async () => {
-  const { createHash } = await import("node:crypto");
-  return {
-    nodeArgon2id: async (password, { salt }) => createHash("sha256").update(salt).update(password).digest(),
-  };
+beforeEach(() => {
+  const quick = async (password, { salt }) => createHash("sha256").update(salt).update(password).digest();
+  const hashing = vi.spyOn(argon2, "nodeArgon2id").mockImplementation(quick);
+  return () => hashing.mockRestore();
 });
 
 async function statesIn(log, nowMs) {
