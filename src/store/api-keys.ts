@@ -123,7 +123,8 @@ export class ApiKeyTable extends RecordTable<"apiKeys", ApiKey> {
     const current = db.build.selectFrom("apiKeys").where(unchanged);
     const applies = sql`exists ${current.select("id")}`;
     const difference = differenceBetween(before, after);
-    // A new id is right in every format, so it does no harm if the format rises meanwhile.
+    // Before format 3 only a new id can end the key's tokens. That works in every format, so it does no harm if the
+    // format rises between this read and the write.
     const needsNewId = difference === "bindings" || (difference === "rule" && (await formatOf(db)) < 3);
     const id = needsNewId ? newId() : before.id;
     const columns = toColumns(after);
@@ -205,7 +206,8 @@ export class ApiKeyTable extends RecordTable<"apiKeys", ApiKey> {
     const db = this.db;
     const current = db.build.selectFrom("apiKeys").where(named(name));
     const revoking = revokeSelected(db, current.select(["id", sql.lit(NEVER).as("expiresAt")]));
-    // A pair may have begun without the key, so its earlier tokens need their own revocation.
+    // A pair can begin without a key and be bound to this one at a refresh. Its earlier tokens lack the key's id, so
+    // the pair itself is revoked too.
     const itsPairs = { keyId: current.select("id") };
     // The first batch ends the key. Its record goes last, so that an interrupted deletion can be repeated.
     while (await exceedBatch(db, pairsMatching(itsPairs))) {

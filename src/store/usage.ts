@@ -49,7 +49,7 @@ export function storeWithin({ db, within }: Store, organization: string, quotas:
   let accepted = false;
 
   async function batch(statements: readonly Statement[], exclusive: boolean): Promise<unknown[][]> {
-    // What follows the write only removes the rows that it revoked.
+    // Any later batch of the same change only removes the rows that it revoked, which no quota must stop.
     if (accepted) return driver.batch(statements, exclusive);
     try {
       const rows = await driver.batch([check, ...statements], exclusive);

@@ -101,7 +101,10 @@ export class UserTable extends RecordTable<"users", UserRecord> implements UserD
     return this.db.build.selectFrom("users").selectAll().select(CURRENT_GENERATION.as("generation"));
   }
 
-  /** Roles are read after their members. If one changes in between, a token made from what was read is revoked. */
+  /**
+   * Roles are read after the users' rows, which bring the generation. So if a role changes after either read, its
+   * revocation of the members also ends a token that is made from what was read.
+   */
   async #joined(rows: readonly UserRow[]): Promise<User[]> {
     const records = rows.map(toRecord);
     const roles = await new RoleTable(this.db).findMany(records.flatMap(roleNamesOf));
@@ -133,8 +136,9 @@ export class UserTable extends RecordTable<"users", UserRecord> implements UserD
   }
 
   /**
-   * Also ends the user's tokens. False when `resourceVersion` is no longer the current one, or `expected` is stale.
-   * The version does not cover a password that its user changed, so any other change must `keepPassword`.
+   * Also ends the user's tokens. False when `resourceVersion` is no longer the current one, or `expected` is stale. A
+   * user's change of their own password moves no version, so a change that sets no password must `keepPassword`, or it
+   * could put the old one back.
    */
   replace(
     user: UserRecord,
@@ -183,7 +187,8 @@ export class UserTable extends RecordTable<"users", UserRecord> implements UserD
 
   /**
    * Ends the user's tokens, and keeps whatever else has changed since `read` was read. False when there is no such
-   * user, or when both the record and the password have changed since: that may be a promotion with a new password.
+   * user, or when both the record and the password have changed since. A stronger manager may then have given the user
+   * more rights and a new password, and this one must not open those rights.
    */
   resetPassword(user: QualifiedName, next: NewPassword, read?: UserRecord): Promise<boolean> {
     const current: Condition = read

@@ -80,7 +80,8 @@ export async function putRole(
       );
     }
     const { roles } = storeForChange(issuer, name.organization, current, role);
-    // A caller who names no version has not asked for the comment to be as it was.
+    // The write must find the role as it was judged. Its comment plays no part in that, so it may change meanwhile
+    // unless the caller named a version.
     const replaced = {
       ...current,
       comment: request.resourceVersion === undefined ? undefined : current.comment,
@@ -92,7 +93,9 @@ export async function putRole(
         ? { role: { ...current, comment: role.comment }, created: false }
         : undefined;
     }
-    // A change that only takes rights away is safe for whoever joins meanwhile, so a new member does not make it fail.
+    // A change that only takes rights away can give no member too much, not even one who joins after the check. So it
+    // is written whatever the role versions are by then. See "Remedies cannot be held off" in
+    // docs/internals/concurrency.md.
     const harmless = await onlyTakesAway(await parseRuleAsync(current.accessRule), request.accessRule);
     const replacement = {
       what: "role_replaced",
@@ -154,7 +157,8 @@ export async function deleteRole(issuer: Issuer, caller: Caller, name: Qualified
     if (member)
       throw new TaperError("conflict", `the role ${subjectOf(name)} is in use, by ${member} at least`);
     assertNoGroupGives(issuer, name);
-    // Once another change has got in first and the role has been judged again, no further one holds the deletion off.
+    // Only the first attempt insists on the role as it was judged, or whoever kept changing it could never have it
+    // deleted. See "Remedies cannot be held off" in docs/internals/concurrency.md.
     const expected = isFirst ? { ...current, comment: undefined } : undefined;
     const deletion = { what: "role_deleted", target: subjectOf(name), ended: false } as const;
     return (await commit(issuer, caller, deletion, () => roles.remove(name, expected))) || undefined;
