@@ -4,7 +4,7 @@ import { invalid } from "../support/errors.js";
 import { quote } from "../support/text.js";
 import { NAME, splitSubject } from "./names.js";
 
-export const MOST_AUDIENCES = 8;
+export const MOST_AUDIENCES = 32;
 
 const LONGEST = 255;
 const NAME_OR_URI = /^(?:[A-Za-z0-9][\w.@-]*|[A-Za-z][A-Za-z0-9+.-]*:[\w.~:/?[\]@!$&'()*+;=%-]+)$/;

@@ -127,7 +127,7 @@ describe.each(RUNTIMES)("OAuth on %s", (runtime) => {
     "resource=shop",
     "resource=https://api.example/%23part",
     "audience=two+words",
-    Array.from({ length: 9 }, (_, i) => `audience=s${i}`).join("&"),
+    Array.from({ length: 33 }, (_, i) => `audience=s${i}`).join("&"),
   ])("%s is invalid_target", async (targets) => {
     await refused(form("token", `grant_type=client_credentials&${targets}`, app), 400, "invalid_target");
   });

@@ -98,7 +98,14 @@ async function run(command: string[], options: RunOptions): Promise<void> {
       : tokens.make({ ...asked, ...inheritedExpiry(options) }));
     maskSecrets(first);
     noteIfCut(parent, { ...(renewal?.wish() ?? asked), expiresIn: asked.expiresIn }, first);
-    if (gateway.upstreams.length > 0) noteExpiry(parent, asked, first);
+    if (gateway.upstreams.length > 0) {
+      noteExpiry(parent, asked, first);
+      const { warnIfNoneReached } = await import("../run/reach.js");
+      await warnIfNoneReached(
+        first.accessRule,
+        gateway.upstreams.map(({ name }) => name),
+      );
+    }
     const subject = async (): Promise<string> => (await tokens.holderOf(first.token).whoami()).subject;
     if (options.manage === undefined) await warnIfItManages(first, subject);
     const env = await inheritedEnvironment(subject, keyVariables(gateway));
