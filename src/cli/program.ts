@@ -17,6 +17,7 @@ export const COMMAND_FILES: Readonly<Record<string, readonly CommandFile[]>> = {
   "Use tokens in scripts and jobs:": [
     [["run"], async () => (await import("./commands/run.js")).addRunCommand],
     [["login", "logout", "whoami"], async () => (await import("./commands/session.js")).addSessionCommands],
+    [["upstreams"], async () => (await import("./commands/upstreams.js")).addUpstreamsCommand],
     [["check"], async () => (await import("./commands/check.js")).addCheckCommand],
   ],
   "Manage who may do what:": [

@@ -1,6 +1,8 @@
 // What a gateway tells `taper run --upstream` about one upstream, at GET <gateway><DISCOVERY_PATH>/<name>.
+// DISCOVERY_PATH itself lists the upstreams that admit a token's subject.
 
 import * as z from "zod";
+import { parseUserName } from "../access/names.js";
 import { fields } from "../support/schema.js";
 
 export const DISCOVERY_PATH = "/.well-known/taper/upstreams";
@@ -72,3 +74,9 @@ export function describeVariables(
 ): Pick<UpstreamDescription, "variables" | "allVariables"> {
   return { variables: all && { url: all.url[0], token: all.token[0] }, allVariables: all };
 }
+
+export const listingSchema = z.object({
+  items: z.array(z.object({ name: z.string().refine(parseUserName), protocol: z.string(), url: z.string() })),
+});
+
+export type ListedUpstream = z.output<typeof listingSchema>["items"][number];

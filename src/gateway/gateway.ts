@@ -10,7 +10,7 @@ import { MEBIBYTE } from "../support/cache.js";
 import { asTaperError, invalid, TaperError } from "../support/errors.js";
 import { quote, withoutSecrets } from "../support/text.js";
 import { admit, assertSubject, assertUnderCeiling } from "./admission.js";
-import { DISCOVERY_PATH } from "./discovery.js";
+import { DISCOVERY_PATH, type ListedUpstream } from "./discovery.js";
 import { Exchange } from "./exchange.js";
 import { type Allowances, allowancesFor, Occupancy } from "./occupancy.js";
 import { refusalReply } from "./refusal.js";
@@ -51,6 +51,7 @@ function noSuchUpstream(name: string): TaperError {
 export class Gateway {
   readonly #settings: GatewaySettings;
   readonly #checkScraper: RemoteChecker;
+  readonly #checkLister: RemoteChecker;
   readonly #sharedWatcher: Watcher | undefined;
   /** By the upstreams' names, so that they outlast a reload. */
   readonly #allowances = new Map<string, Allowances>();
@@ -60,6 +61,8 @@ export class Gateway {
     this.#settings = settings;
     this.#sharedWatcher = settings.inIsolate ? undefined : new Watcher(settings);
     this.#checkScraper = remoteChecker({ ...settings.taper, checkpoint: {} }, settings.clock, MEBIBYTE);
+    const checkpoint = { audience: `${settings.publicUrl}/upstreams` };
+    this.#checkLister = remoteChecker({ ...settings.taper, checkpoint }, settings.clock, MEBIBYTE);
   }
 
   /** Takes all of them or none. Open streams are held to them from their next check. */
@@ -139,12 +142,25 @@ export class Gateway {
     if (incoming.method === "GET" || incoming.method === "HEAD") {
       if (path === "/healthz") return json(200, { status: "ok" });
       if (path === "/metrics") return this.#metrics(incoming);
+      if (path === DISCOVERY_PATH) return json(200, { items: await this.#list(incoming) });
       if (path.startsWith(`${DISCOVERY_PATH}/`))
         return json(200, this.#route(path.slice(DISCOVERY_PATH.length + 1)).description);
       for (const { resource } of this.#routes.values())
         if (resource?.metadataPath === path) return resource.metadata();
     }
     throw new TaperError("unknown_route", "the gateway serves an upstream at /upstreams/<org>/<name>");
+  }
+
+  /** A token that is tied to upstreams works at no other audience, so `?through=` names one of them. */
+  async #list(incoming: GatewayRequest): Promise<ListedUpstream[]> {
+    const through = new URLSearchParams(incoming.target.slice(DISCOVERY_PATH.length)).get("through");
+    const check = through === null ? this.#checkLister : this.#route(through).check;
+    const { credentials } = findToken(incoming, "", ["authorization"]);
+    const origin = originOf(incoming, this.#settings.trustedProxies);
+    const { subject } = (await check(credentials, origin, undefined, visitOf(incoming))).principal;
+    return [...this.#routes.values()]
+      .filter(({ upstream }) => upstream.admits(subject))
+      .map(({ upstream: { name, protocol }, description: { url } }) => ({ name, protocol, url }));
   }
 
   async #metrics(incoming: GatewayRequest): Promise<Reply> {

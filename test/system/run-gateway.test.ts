@@ -1,10 +1,11 @@
 // The commands that name a gateway's upstreams, against a real gateway.
 
 import { beforeAll, expect, test } from "vitest";
-import { asAdmin } from "../support/api.js";
+import { asAdmin, bearer, PASSWORD } from "../support/api.js";
 import { gatewaysOn } from "../support/gateway.js";
-import { succeeds, taperCommand } from "../support/processes.js";
+import { succeeds, TAPER, taperCommand } from "../support/processes.js";
 import { sharedTaper } from "../support/runtimes.js";
+import { scratch } from "../support/scratch.js";
 import { serving } from "../support/serving.js";
 
 const taper = sharedTaper("Node");
@@ -42,4 +43,42 @@ test.each([
   const { code, stderr } = await command(`run --upstream acme/openai,acme/github ${flags} -- true`).ended;
   expect([code, stderr.includes("allows nothing at acme/openai or acme/github")]).toEqual([0, isWarned]);
   expect(stderr).toContain(`at ${taper.in(7200)}; --expires-in sets that`);
+});
+
+test("a saved login keeps its gateway, and `upstreams` lists what the caller, or a job, may use", async () => {
+  const { url, urlOf } = await gatewayWith([
+    { name: "acme/openai" },
+    { name: "acme/github", protocol: "git" },
+    { name: "acme/payroll", subjects: "acme/boss" },
+    { name: "corp/stripe" },
+  ]);
+  await taper.user("acme/ada");
+  const env = { TAPER_CONFIG_DIR: scratch() };
+  const command = (line, input) => succeeds(taperCommand(line.split(" "), { env, input }));
+  await command(`auth login --url ${taper.url} -u acme/ada --gateway ${url}/`, PASSWORD);
+  await command("auth login", PASSWORD);
+  expect(JSON.parse(await command("upstreams --json")).items).toEqual([
+    { name: "acme/openai", protocol: "http", url: urlOf("acme/openai") },
+    { name: "acme/github", protocol: "git", url: urlOf("acme/github") },
+  ]);
+  const inJob = (flags) => command(`run ${flags} -- ${process.execPath} ${TAPER} upstreams`);
+  expect(await inJob("--upstream acme/payroll,acme/github")).toMatch(
+    /^NAME +PROTOCOL +URL\nacme\/github +git +\S+$/,
+  );
+  expect(await inJob("--no-manage --allow read:acme/openai")).toMatch(/^NAME.*\nacme\/openai +http +\S+$/);
+});
+
+test("the gateway lists its upstreams to nobody who lacks a token for it", async () => {
+  const { url } = await gatewayWith([{ name: "acme/openai" }]);
+  const status = async (headers, query = "") =>
+    (await fetch(`${url}/.well-known/taper/upstreams${query}`, { headers })).status;
+  const elsewhere = await taper.child(bearer(parent), { audience: "shop" });
+  const asking = [
+    status(bearer(parent)),
+    status({}),
+    status(asAdmin),
+    status(elsewhere),
+    status(elsewhere, "?through=acme/openai"),
+  ];
+  expect(await Promise.all(asking)).toEqual([200, 401, 401, 401, 401]);
 });

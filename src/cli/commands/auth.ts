@@ -4,7 +4,8 @@ import type { Command } from "commander";
 import { parseUserName } from "../../access/names.js";
 import type { TaperClient } from "../../client/index.js";
 import { notice } from "../../runtime/node/observing/log.js";
-import { explain, invalid } from "../../support/errors.js";
+import { baseUrl } from "../../settings/values.js";
+import { explain, invalid, withErrorPrefix } from "../../support/errors.js";
 import { quote } from "../../support/text.js";
 import { hasStatus, isStoreless } from "../../tools/refusals.js";
 import {
@@ -19,9 +20,10 @@ import {
 } from "../connection/connection.js";
 import { noteIfCut } from "../cut-lifetime.js";
 import { promptVisibly } from "../input.js";
-import { type NarrowingOptions, narrowingOf, qualified, withNarrowing } from "../options.js";
+import { filled, type NarrowingOptions, narrowingOf, qualified, withNarrowing } from "../options.js";
 import { show, showing, table } from "../output/output.js";
 import { loginCommand, shellWord } from "../saved/advice.js";
+import { saveGateway } from "../saved/gateways.js";
 import {
   changeLogins,
   loginsFile,
@@ -41,7 +43,7 @@ const COLUMNS = {
   STATE: "state",
 };
 
-type AuthLoginOptions = ConnectionOptions & NarrowingOptions & SignInOptions;
+type AuthLoginOptions = ConnectionOptions & NarrowingOptions & SignInOptions & { readonly gateway?: string };
 type Shown = Omit<SavedLogin, "token">;
 
 function withoutToken({ token: _, ...shown }: SavedLogin): Shown {
@@ -88,6 +90,7 @@ async function logIn(options: AuthLoginOptions): Promise<Shown> {
   const url = urlOf(options);
   const earlier = savedLoginFor(url);
   const caCert = caCertOf(options) ?? earlier?.caCert;
+  const gateway = options.gateway && withErrorPrefix("--gateway", () => baseUrl(options.gateway ?? ""));
   prepareToSave();
   const provider = providerOf(options, earlier);
   const server = { ...options, url, caCert };
@@ -103,6 +106,7 @@ async function logIn(options: AuthLoginOptions): Promise<Shown> {
     current: url,
     logins: [...logins.filter((other) => other.url !== url), login],
   }));
+  if (gateway) await saveGateway(url, gateway);
   // The earlier token is left alive, since revoking it would end the jobs that were started with it.
   if (earlier && !hasExpired(earlier))
     notice(`the token that this replaces is not revoked, and expires at ${earlier.expiresAtTime}`);
@@ -204,6 +208,7 @@ export function addAuthCommands(program: Command): void {
 
   withNarrowing(withSignIn(withConnection(auth.command("login"))))
     .description("save a token for a server, and make that the current one; it manages only with --manage")
+    .option("--gateway <url>", "save this gateway too, for `run --upstream` and `upstreams`", filled)
     .action(async (options: AuthLoginOptions) => {
       await show(
         options,

@@ -30,11 +30,11 @@ import { Witness } from "../run/signals.js";
 import { inheritedExpiry, noteExpiry, untilTokenEnds } from "../run/token-end.js";
 import {
   audiencesOf,
-  DEFAULT_GATEWAY,
   findGateway,
   gatewayVariables,
   keyVariables,
   type UpstreamOptions,
+  withGateway,
 } from "../run/upstreams.js";
 import { hasAnyLogins } from "../saved/logins.js";
 
@@ -137,7 +137,7 @@ async function run(command: string[], options: RunOptions): Promise<void> {
 }
 
 export function addRunCommand(program: Command): void {
-  withNarrowing(withConnection(program.command("run <command...>")))
+  withGateway(withNarrowing(withConnection(program.command("run <command...>"))))
     .description("run a command with a narrower token in TAPER_TOKEN, and revoke it afterwards")
     .option("--job <file>", "read these flags from a YAML file; a flag replaces the file's value", filled)
     .option(
@@ -149,7 +149,6 @@ export function addRunCommand(program: Command): void {
       "tie the token to this upstream of a gateway, and point its clients there; repeat for more",
       collect,
     )
-    .option("--gateway <url>", `the gateway; default TAPER_GATEWAY, then ${DEFAULT_GATEWAY}`, filled)
     .option("--stop", "end the command when its token expires or is revoked")
     .option("--no-revoke", "leave the token to expire")
     .passThroughOptions()

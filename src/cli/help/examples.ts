@@ -22,6 +22,7 @@ export const EXAMPLES: readonly string[] = [
   "taper run --allow read:acme --no-manage --expires-in 10m -- ./export.sh",
   "taper run --renew --allow read:acme --no-manage --label nightly -- ./long-job.sh",
   "taper run --upstream acme/github --allow read:acme/github/repos/acme/shop -- ./agent.sh",
+  "taper upstreams --gateway https://gateway.example.com",
   "taper run --job fix-a-bug.yaml -- claude",
 
   "taper user create acme/ada --allow all:acme --deny 'delete:*'",

@@ -4,6 +4,7 @@
 // audience, and the only values that it can have put in a variable are its own URL and the command's token.
 
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Command } from "commander";
 import { parseUserName } from "../../access/names.js";
 import { TaperClient } from "../../client/index.js";
 import {
@@ -18,11 +19,13 @@ import { invalid, withErrorPrefix } from "../../support/errors.js";
 import { validate } from "../../support/schema.js";
 import { quote } from "../../support/text.js";
 import { hasStatus } from "../../tools/refusals.js";
-import { type ConnectionOptions, timeoutOf } from "../connection/connection.js";
+import { type ConnectionOptions, savedLoginOf, timeoutOf } from "../connection/connection.js";
+import { filled } from "../options.js";
+import { savedGatewayFor } from "../saved/gateways.js";
 import { askTrusting, type Trusted } from "./gateway-trust.js";
 
 /** Where `taper gateway` listens unless it is told otherwise. */
-export const DEFAULT_GATEWAY = "http://127.0.0.1:8090";
+const DEFAULT_GATEWAY = "http://127.0.0.1:8090";
 
 /** A script may start a gateway and a job together, so a gateway that does not listen yet is waited for. */
 const STARTING = { attempts: 50, pauseMs: 100 };
@@ -109,11 +112,26 @@ function assertNoSharedUrlVariable(upstreams: readonly Upstream[]): void {
   }
 }
 
+export function withGateway(command: Command): Command {
+  const help = `the gateway; default TAPER_GATEWAY, then the saved login's, then ${DEFAULT_GATEWAY}`;
+  return command.option("--gateway <url>", help, filled);
+}
+
+function savedGatewayOf(options: ConnectionOptions): string | undefined {
+  const login = savedLoginOf(options);
+  return login && savedGatewayFor(login.url);
+}
+
+export function gatewayUrlOf(options: UpstreamOptions): string {
+  const given = options.gateway ?? variable(process.env, "TAPER_GATEWAY") ?? savedGatewayOf(options);
+  return withErrorPrefix("the gateway's URL", () => baseUrl(given ?? DEFAULT_GATEWAY));
+}
+
 export async function findGateway(options: UpstreamOptions): Promise<Gateway> {
   const names = namesOf(options);
-  if (names.length === 0) return { url: options.gateway ?? process.env.TAPER_GATEWAY, upstreams: [] };
-  const given = options.gateway ?? variable(process.env, "TAPER_GATEWAY");
-  const url = withErrorPrefix("the gateway's URL", () => baseUrl(given ?? DEFAULT_GATEWAY));
+  if (names.length === 0)
+    return { url: options.gateway ?? process.env.TAPER_GATEWAY ?? savedGatewayOf(options), upstreams: [] };
+  const url = gatewayUrlOf(options);
   if (options.renew) {
     throw invalid(
       `--renew cannot go with --upstream, since a client reads its key only once. Give --expires-in for the whole job; or, if the job reads TAPER_TOKEN_FILE for each request, use --renew --audience ${url}/upstreams/${names[0]}`,
