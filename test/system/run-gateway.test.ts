@@ -1,9 +1,11 @@
 // The commands that name a gateway's upstreams, against a real gateway.
 
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { asAdmin, bearer, PASSWORD } from "../support/api.js";
 import { gatewaysOn } from "../support/gateway.js";
-import { succeeds, TAPER, taperCommand } from "../support/processes.js";
+import { freePort, succeeds, TAPER, taperCommand } from "../support/processes.js";
 import { sharedTaper } from "../support/runtimes.js";
 import { scratch } from "../support/scratch.js";
 import { serving } from "../support/serving.js";
@@ -81,4 +83,18 @@ test("the gateway lists its upstreams to nobody who lacks a token for it", async
     status(elsewhere, "?through=acme/openai"),
   ];
   expect(await Promise.all(asking)).toEqual([200, 401, 401, 401, 401]);
+});
+
+test("the gateway says which Taper it asks, and warns if that does not answer", async () => {
+  const cwd = scratch();
+  writeFileSync(join(cwd, "gateway.json"), '{"upstreams": []}');
+  const absent = `http://127.0.0.1:${await freePort()}`;
+  const [reaching, lost] = [taper.url, absent].map((url) =>
+    taperCommand(["gateway", "gateway.json", "--port", "0", "--url", url], { cwd }),
+  );
+  await lost.sees(/warning: Taper does not answer.*ECONNREFUSED/);
+  await reaching.sees(/listening on/);
+  const [{ stderr }] = await Promise.all([reaching.stop(), lost.stop()]);
+  expect(stderr).toContain(`asks the Taper at ${taper.url}\n`);
+  expect(stderr).not.toContain("warning");
 });

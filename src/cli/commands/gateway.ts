@@ -1,7 +1,10 @@
 // `taper gateway`. The gateway itself is imported late, since `taper --help` loads this file too.
 
+import { setTimeout as sleep } from "node:timers/promises";
 import { type Command, Option } from "commander";
+import { TaperClient } from "../../client/index.js";
 import { readOption } from "../../guard/options.js";
+import { notice } from "../../runtime/node/observing/log.js";
 import { readCertificates } from "../../runtime/node/outbound.js";
 import { DEFINITIONS } from "../../settings/definitions.js";
 import {
@@ -13,7 +16,8 @@ import {
   seconds,
   text,
 } from "../../settings/values.js";
-import { invalid, withErrorPrefix } from "../../support/errors.js";
+import { explain, invalid, withErrorPrefix } from "../../support/errors.js";
+import { exchange } from "../connection/transport.js";
 
 interface GatewayFlags {
   readonly url: string;
@@ -37,6 +41,20 @@ function drainMs(raw: RawValue): number {
   return timeout * 1000;
 }
 
+/** A script may start Taper and the gateway together, so Taper gets a few seconds. The gateway runs on either way. */
+async function warnIfUnreachable(client: TaperClient, triesLeft = 5): Promise<void> {
+  try {
+    await client.request("GET", "/healthz");
+  } catch (error) {
+    if (triesLeft === 0)
+      return notice(
+        `warning: Taper does not answer, so every request is refused; see --url: ${explain(error)}`,
+      );
+    await sleep(1000, undefined, { ref: false });
+    await warnIfUnreachable(client, triesLeft - 1);
+  }
+}
+
 async function gateway(file: string, flags: GatewayFlags): Promise<void> {
   const [{ runGateway }, { askingAt }, { TAPER_TIMEOUT_MS }] = await Promise.all([
     import("../../runtime/node/gateway/lifecycle.js"),
@@ -47,6 +65,10 @@ async function gateway(file: string, flags: GatewayFlags): Promise<void> {
     throw invalid("--tls-cert and --tls-key: give both or neither");
   const url = withErrorPrefix("--url", () => baseUrl(flags.url));
   const fetch = await askingAt(url, flags.caCert ? readCertificates(flags.caCert) : undefined);
+  notice(`the gateway asks the Taper at ${url}`);
+  void warnIfUnreachable(
+    new TaperClient({ url, timeoutMs: TAPER_TIMEOUT_MS, exchange: exchange(flags.caCert || undefined) }),
+  );
   await runGateway({
     file,
     taper: { url, timeoutMs: TAPER_TIMEOUT_MS, fetch },
