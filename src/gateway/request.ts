@@ -65,8 +65,12 @@ export function assertRelayable({ method, target, headers, hasBody }: GatewayReq
   // Servers differ on whether such bytes are UTF-8, and on whether a fragment ends the query.
   if (/[^!"$-~]/.test(target)) throw invalid("the URL has a character that must be percent-encoded");
   // Java's client offers h2c with every request over plain HTTP. The offer is not passed on, so nothing upgrades.
+  // Any other gets a 426, the one status at which Codex gives up on WebSockets at once and goes on over HTTP.
   if (headers.upgrade !== undefined && headers.upgrade !== "h2c")
-    throw new TaperError("denied", "the gateway takes no Upgrade, since rules cannot see what follows one");
+    throw new TaperError(
+      "no_upgrade",
+      "the gateway takes no Upgrade, since rules cannot see what follows one",
+    );
   if (hasBody && (method === "GET" || method === "HEAD")) throw invalid(`a ${method} must have no body`);
   if (hasUnknownTransferEncoding(headers))
     throw invalid("the only Transfer-Encoding that the gateway takes is chunked");

@@ -26,6 +26,7 @@ const STATUS_BY_CAUSE = {
   conflict: 409,
   stale_version: 409,
   too_large: 413,
+  no_upgrade: 426,
   throttled: 429,
   internal: 500,
   not_configured: 501,

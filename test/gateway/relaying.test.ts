@@ -186,7 +186,7 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     expect(await causeOf(send("/a", form, { method: "POST", body: "a=1&_method=delete" }))).toBe("denied");
     expect(await causeOf(send("/a%2Fb"))).toBe("denied");
     expect((await raw("/a", { ...bearer(token), connection: "upgrade", upgrade: "websocket" })).status).toBe(
-      403,
+      426,
     );
     for (const path of ["/../other", "/%2e%2e/other", "x/a"])
       expect((await raw(path)).status).toBeGreaterThan(400);
