@@ -1,12 +1,10 @@
 // Overwrites an upstream's secrets with stars wherever its reply repeats one. Lengths stay as they are.
 
 import { type BodyFilter, NO_BYTES } from "../guard/protocols/protocol.js";
-import { SecretPatterns } from "../support/secrets/patterns.js";
+import { SecretPatterns, SHORTEST_WRAPPED_LINE } from "../support/secrets/patterns.js";
 import { Search, type Span } from "../support/secrets/search.js";
 
 const [TAB, LINE_FEED, RETURN, SPACE, STAR, TILDE] = [0x09, 0x0a, 0x0d, 0x20, 0x2a, 0x7e];
-/** Encoders wrap base64 at 60 to 76 columns. A lower number would delay lines that end in a SHA-1 or a UUID. */
-const SHORTEST_WRAPPED_LINE = 48;
 /** Between two lines of base64: a line break and an indent. */
 const LONGEST_GAP = 34;
 /** By byte: whether it can be in base64 whose punctuation is escaped. */

@@ -153,8 +153,8 @@ test("wrapped base64 is masked at any alignment, however its punctuation is esca
     const first = Math.ceil((layout.offset * 4) / 3);
     const start = written(first).length + (first > 0 && first % layout.width === 0 ? layout.gap.length : 0);
     const end = written(Math.floor(((layout.offset + secret.length) * 4) / 3)).length;
-    const [mask, text] = [maskFor(secret), written()];
-    expect(mask.text(text).slice(start, end)).toBe("*".repeat(end - start));
+    const [mask, text] = [maskFor(secret), `"${written()}`];
+    expect(mask.text(text).slice(1 + start, 1 + end)).toBe("*".repeat(end - start));
     expect(masked(mask, text, sizes)).toBe(mask.text(text));
   });
   fc.assert(property, SEEDED);

@@ -13,10 +13,16 @@ export interface Pattern {
 const MOST_GROWTH = 12;
 /** A search has a bit for each character of the tail, and three to spare, in a number that V8 keeps unboxed. */
 const LONGEST_TAIL = 27;
-const [SPACE, PLUS, MINUS, SLASH, UNDERSCORE] = [0x20, 0x2b, 0x2d, 0x2f, 0x5f];
-/** Nearly every key is written in these, so knowing that a secret is tells nothing. */
-const USUAL_SECRET = /^[\w+/=.~-]*$/;
-const IN_USUAL_COPY = /[\w+/=.~%\\&#;\t\n\r -]/;
+/** Encoders wrap base64 at 60 to 76 columns. A lower number would take in lines that end in a SHA-1 or a UUID. */
+export const SHORTEST_WRAPPED_LINE = 48;
+export const SPACE = 0x20;
+const [PLUS, MINUS, SLASH, UNDERSCORE] = [0x2b, 0x2d, 0x2f, 0x5f];
+/**
+ * A search skips text that is outside the first of these alphabets to hold its secrets. Nearly every key is written in
+ * the first, so the time that this saves tells nothing of use.
+ */
+const ALPHABETS = [/^[\w+/=.~-]*$/, /^[\w+/=.~:|!$*@-]*$/];
+const IN_ESCAPES_AND_GAPS = "%\\&#;\t\n\r ";
 
 export const [PLAIN, STARTS_ESCAPE, IN_NO_COPY] = [0, 1, 2];
 
@@ -67,10 +73,13 @@ export class SecretPatterns {
     const lengths = this.all.map(({ text }) => text.length);
     this.shortest = Math.min(...lengths);
     this.longest = Math.max(...lengths) * MOST_GROWTH;
-    const areUsual = secrets.every((secret) => USUAL_SECRET.test(secret));
+    const alphabet = ALPHABETS.find((one) => secrets.every((secret) => one.test(secret)));
     this.kinds = new Uint8Array(256).map((_, byte) => {
       if (startsEscape(byte)) return STARTS_ESCAPE;
-      return areUsual && !IN_USUAL_COPY.test(String.fromCharCode(byte)) ? IN_NO_COPY : PLAIN;
+      const character = String.fromCharCode(byte);
+      return !alphabet || alphabet.test(character) || IN_ESCAPES_AND_GAPS.includes(character)
+        ? PLAIN
+        : IN_NO_COPY;
     });
     const tail = Math.min(this.shortest, LONGEST_TAIL);
     this.lastPlace = 1 << (tail - 1);

@@ -2,20 +2,31 @@
 // It does the same work whatever the secrets' letters are, so a guess that is partly right takes no longer than a wrong one.
 
 import { LONGEST_ESCAPE, readEscapes } from "./escapes.js";
-import { IN_NO_COPY, PLAIN, type SecretPatterns, STARTS_ESCAPE } from "./patterns.js";
+import {
+  IN_NO_COPY,
+  PLAIN,
+  type SecretPatterns,
+  SHORTEST_WRAPPED_LINE,
+  SPACE,
+  STARTS_ESCAPE,
+} from "./patterns.js";
 
 /** The state that escapes lead to, by where they end, modulo 64. It is all zeros between calls. */
 const arriving = new Int32Array(64);
 /** After so many plain bytes, more are likely. */
-const LONG_WORD = 128;
+const LONG_WORD = 32;
 
-/** Where the next run of `length` bytes that could be a copy starts, or else the last run, which the next part may continue. */
-function startOfLongRun(bytes: Uint8Array, from: number, kinds: Uint8Array, length: number): number {
+/**
+ * Where the next word starts that is long enough for a copy, or for a line of one in base64. Failing that, where the
+ * last word starts, which the next part may continue. It looks at only a few bytes of most text.
+ */
+function startOfLongWord(bytes: Uint8Array, from: number, { kinds, shortest }: SecretPatterns): number {
+  const length = Math.min(shortest, SHORTEST_WRAPPED_LINE);
   let start = from;
   for (let checked = from; ; ) {
     const end = Math.min(start + length, bytes.length);
     let at = end;
-    while (at > checked && kinds[bytes[at - 1] as number] !== IN_NO_COPY) at--;
+    while (at > checked && bytes[at - 1] !== SPACE && kinds[bytes[at - 1] as number] !== IN_NO_COPY) at--;
     if (at === checked) return start;
     start = at;
     checked = end;
@@ -38,7 +49,7 @@ export class TailFinder {
 
   /** It may give an end where there is no secret. The arguments are those of `Search.next`. */
   endsIn(bytes: Uint8Array, repeated: number): number[] {
-    const { kinds, lastPlace, shortest } = this.#patterns;
+    const { kinds, lastPlace } = this.#patterns;
     const ends: number[] = [];
     const unfinished = this.#unfinished;
     this.#unfinished = [];
@@ -51,10 +62,8 @@ export class TailFinder {
       const kind = kinds[byte];
       if (kind === IN_NO_COPY) {
         this.#state = 0;
-        at = startOfLongRun(bytes, at + 1, kinds, shortest);
-        continue;
-      }
-      if (kind === PLAIN && at >= this.#lastArrival) at = this.#passPlain(bytes, at);
+        at = this.#passWord(bytes, startOfLongWord(bytes, at + 1, this.#patterns));
+      } else if (kind === PLAIN && at >= this.#lastArrival) at = this.#passPlain(bytes, at);
       else {
         if (kind === STARTS_ESCAPE) this.#readAhead(bytes, at, this.#state);
         at++;
@@ -71,35 +80,31 @@ export class TailFinder {
     return (((state << 1) | 1) & (places[code] as number)) | (state & (fillers[code] as number));
   }
 
-  /** `#after` in a tight loop, which stops at the end of a tail. */
+  /** `#after` in a tight loop, for bytes that are in no escape. It stops at the end of a tail. */
   #passPlain(bytes: Uint8Array, from: number): number {
     const { kinds, places, fillers, lastPlace } = this.#patterns;
     const end = Math.min(from + LONG_WORD, bytes.length);
-    let state = this.#state;
-    for (let at = from; at < end; at++) {
-      const byte = bytes[at] as number;
-      if (kinds[byte] !== PLAIN || (at > from && state >= lastPlace)) {
-        this.#state = state;
-        return at;
-      }
+    let state = this.#state | 0;
+    let at = from | 0;
+    while (at < end && kinds[bytes[at] as number] === PLAIN) {
+      const byte = bytes[at++] as number;
       state = (((state << 1) | 1) & (places[byte] as number)) | (state & (fillers[byte] as number));
+      if (state >= lastPlace) break;
     }
     this.#state = state;
-    return state >= lastPlace || end === bytes.length ? end : this.#passWord(bytes, end);
+    return at === end && state < lastPlace ? this.#passWord(bytes, at) : at;
   }
 
-  /** Four steps at once, which is three times as fast on a file in base64. It stops short of the end of a tail. */
+  /** `#after` for four bytes at once, which is three times as fast. It stops short of anything that needs more care. */
   #passWord(bytes: Uint8Array, from: number): number {
     const { placesInWord, lastPlace } = this.#patterns;
-    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     let state = this.#state | 0;
     let at = from | 0;
     for (const last = bytes.length - 4; at <= last; at += 4) {
-      const four = view.getInt32(at, true);
-      const a = placesInWord[four & 0xff] as number;
-      const b = placesInWord[(four >> 8) & 0xff] as number;
-      const c = placesInWord[(four >> 16) & 0xff] as number;
-      const d = placesInWord[four >>> 24] as number;
+      const a = placesInWord[bytes[at] as number] as number;
+      const b = placesInWord[bytes[at + 1] as number] as number;
+      const c = placesInWord[bytes[at + 2] as number] as number;
+      const d = placesInWord[bytes[at + 3] as number] as number;
       const next = ((state << 4) | 15) & ((a << 3) | 7) & ((b << 2) | 3) & ((c << 1) | 1) & d;
       if ((a | b | c | d) < 0 || next >= lastPlace) break;
       state = next;
