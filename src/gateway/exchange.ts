@@ -6,12 +6,14 @@ import type { Reply } from "../contract/reply.js";
 import { requestEvents } from "../contract/request-log.js";
 import { type BodyFilter, NO_BYTES } from "../guard/protocols/protocol.js";
 import type { RemoteAnswer } from "../guard/remote/checker.js";
-import { TaperError } from "../support/errors.js";
+import { invalid, TaperError } from "../support/errors.js";
 import type { Admission } from "./admission.js";
+import { type Encoding, encodingOf } from "./compression.js";
+import { FinalFailure } from "./final-failure.js";
 import { checkFinalSlash } from "./final-slash.js";
 import type { Occupancy } from "./occupancy.js";
 import { assertNoByteRange, dropByteRange } from "./ranges.js";
-import { encodingOf, type ReplyUrls, returnedHeaders } from "./reply.js";
+import { type ReplyUrls, returnedHeaders } from "./reply.js";
 import type { HeaderMap } from "./request.js";
 import type { GatewaySettings, UpstreamRoute } from "./route.js";
 import type { Upstream } from "./upstreams.js";
@@ -32,7 +34,7 @@ export interface AdmittedRequest extends Admission {
 export interface ReplyHead {
   readonly headers: Record<string, string>;
   /** The body must be decompressed before it goes through `filter`. */
-  readonly encoding: "gzip" | "br" | undefined;
+  readonly encoding: Encoding | undefined;
   readonly filter: BodyFilter;
 }
 
@@ -94,10 +96,8 @@ export class Exchange {
       assertNoByteRange(status, given);
       if (headers["accept-ranges"] === "bytes") delete headers["accept-ranges"];
     }
-    if (encoding) {
-      delete headers["content-encoding"];
-      delete headers["content-length"];
-    }
+    if (given["content-encoding"] !== undefined) delete headers["content-encoding"];
+    if (encoding || status === 204) delete headers["content-length"];
     let filter = route.mask?.filter() ?? UNCHANGED;
     const change = rewrite?.reply((name) => headers[name]);
     if (change) {
@@ -115,7 +115,12 @@ export class Exchange {
   /** The error for an upstream that has sent nothing for its whole timeout. */
   silence(): TaperError {
     const { name, timeoutMs } = this.upstream;
-    return new TaperError("gateway_timeout", `the upstream ${name} was silent for ${timeoutMs / 1000} s`);
+    return new FinalFailure("gateway_timeout", `the upstream ${name} was silent for ${timeoutMs / 1000} s`);
+  }
+
+  /** The error for a caller who has kept the exchange waiting for as long. */
+  idleCaller(verb: "read" | "sent"): TaperError {
+    return invalid(`the caller ${verb} nothing for ${this.upstream.timeoutMs / 1000} s`);
   }
 
   /** Ends the exchange. Gives the reply to send, if the upstream's has not begun; otherwise that must be cut off. */
@@ -123,7 +128,10 @@ export class Exchange {
     const message = `the upstream ${this.upstream.name} gave no valid reply; the gateway's log has the cause`;
     const error = cause instanceof TaperError ? cause : new TaperError("bad_gateway", message, { cause });
     this.end(error.status);
-    return this.#admitted.refuse(error);
+    const refusal = this.#admitted.refuse(error);
+    // The SDKs of OpenAI and Anthropic retry any other 5xx.
+    if (error instanceof FinalFailure) refusal.headers["x-should-retry"] = "false";
+    return refusal;
   }
 
   /** A request whose caller left before the reply is logged with no status. */

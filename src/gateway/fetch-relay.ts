@@ -4,6 +4,8 @@ import { type Reply, toResponse } from "../contract/reply.js";
 import { utf8 } from "../support/bytes.js";
 import { invalid } from "../support/errors.js";
 import type { Exchange, ReplyHead } from "./exchange.js";
+import { type BodyReader, decodedReader } from "./fetch-decoding.js";
+import { FinalFailure } from "./final-failure.js";
 
 // workerd ends a reply whose stream has failed as if it were whole: https://github.com/cloudflare/workerd/issues/6818
 // So a reply keeps its length where it has one, and an event stream is given a last event, on which SDKs throw.
@@ -20,6 +22,18 @@ function withLength(
 ): ReadableStream<Uint8Array> {
   if (length === undefined || typeof FixedLengthStream === "undefined") return body;
   return body.pipeThrough(new FixedLengthStream(Number(length)));
+}
+
+/** workerd shows bytes that are not UTF-8 as U+FFFD, but keeps them in a copy of the headers that they came in. */
+function withOriginalBytes(
+  headers: Record<string, string>,
+  original: Headers,
+): Record<string, string> | Headers {
+  if (!Object.values(headers).some((value) => value.includes("\ufffd"))) return headers;
+  const copy = new Headers(original);
+  for (const [name, value] of original) if (headers[name] !== value) copy.delete(name);
+  for (const [name, value] of Object.entries(headers)) if (!copy.has(name)) copy.set(name, value);
+  return copy;
 }
 
 function errorEvent(refusal: Reply): Uint8Array {
@@ -42,16 +56,17 @@ async function withSilenceTimeout<T>(
 
 /** It reads from the upstream only as fast as the caller reads from it. */
 function filteredBody(
-  body: ReadableStream<Uint8Array>,
+  reader: BodyReader,
   { headers, filter }: ReplyHead,
   exchange: Exchange,
   stop: AbortController,
 ): ReadableStream<Uint8Array> {
-  const reader = body.getReader();
   let isCancelled = false;
+  let unread: ReturnType<typeof setTimeout> | undefined;
   return new ReadableStream({
     start(controller) {
       stop.signal.addEventListener("abort", () => {
+        clearTimeout(unread);
         if (isCancelled) return;
         const refusal = exchange.fail(stop.signal.reason);
         if (/^text\/event-stream/i.test(headers["content-type"] ?? ""))
@@ -60,6 +75,7 @@ function filteredBody(
       });
     },
     async pull(controller) {
+      clearTimeout(unread);
       try {
         for (;;) {
           const { done, value } = await withSilenceTimeout(reader.read(), exchange, stop);
@@ -69,8 +85,9 @@ function filteredBody(
             exchange.end();
             return controller.close();
           }
-          if (bytes.length > 0) return;
+          if (bytes.length > 0) break;
         }
+        unread = setTimeout(() => stop.abort(exchange.idleCaller("read")), exchange.upstream.timeoutMs);
       } catch (error) {
         stop.abort(error);
       }
@@ -113,7 +130,7 @@ export async function relayByFetch(exchange: Exchange, request: Request): Promis
       throw invalid("the path would not reach the upstream as it was judged");
     const init = {
       method: request.method,
-      headers: exchange.headers,
+      headers: withOriginalBytes(exchange.headers, request.headers),
       body: (exchange.body as Uint8Array<ArrayBuffer> | undefined) ?? uploadOf(request, exchange, stop),
       duplex: "half",
       // A redirect would take the secret along, and Cloudflare's cache would not tell one secret's reply from another's.
@@ -121,13 +138,22 @@ export async function relayByFetch(exchange: Exchange, request: Request): Promis
       cache: "no-store",
       signal: stop.signal,
     } as const;
-    const { status, headers: given, body } = await withSilenceTimeout(fetch(url, init), exchange, stop);
+    const response = await withSilenceTimeout(fetch(url, init), exchange, stop);
     stop.signal.throwIfAborted();
-    // `fetch` has already undone any encoding that this accepts.
-    const head = exchange.reply(status, Object.fromEntries(given));
-    const { headers } = head;
-    if (body && request.method !== "HEAD") {
-      const stream = withLength(filteredBody(body, head, exchange, stop), headers["content-length"]);
+    const { status, body } = response;
+    // workerd gives a 1xx as the reply, with the real one unparsed in its body.
+    if (status < 200)
+      throw new FinalFailure(
+        "bad_gateway",
+        `this runtime cannot read past the upstream's interim reply, ${status}`,
+      );
+    const given = Object.fromEntries(response.headers);
+    // Before `reply`, which logs the upstream's status as delivered.
+    const reader = body && request.method !== "HEAD" ? decodedReader(body, given) : undefined;
+    const head = exchange.reply(status, given);
+    const headers = withOriginalBytes(head.headers, response.headers);
+    if (reader) {
+      const stream = withLength(filteredBody(reader, head, exchange, stop), head.headers["content-length"]);
       return new Response(stream, { status, headers });
     }
     exchange.end();

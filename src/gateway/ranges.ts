@@ -1,7 +1,7 @@
 // The mask finds only a whole secret, so a caller who could ask for a few bytes at a time could read it in pieces.
 // An upstream that has a secret therefore serves no byte ranges. Ranges of rows or items, as PostgREST's, pass.
 
-import { TaperError } from "../support/errors.js";
+import { FinalFailure } from "./final-failure.js";
 import type { HeaderMap } from "./request.js";
 
 const BYTES = /bytes/i;
@@ -16,7 +16,7 @@ export function assertNoByteRange(status: number, replyHeaders: HeaderMap): void
   if (status !== 206) return;
   // A reply with several ranges has no Content-Range.
   if (BYTES.test(String(replyHeaders["content-range"] ?? "bytes")))
-    throw new TaperError(
+    throw new FinalFailure(
       "bad_gateway",
       "the gateway delivers no byte range, which could hold a part of the secret",
     );

@@ -1,8 +1,7 @@
 // What of an upstream's reply headers goes back to the caller.
 
-import { TaperError } from "../support/errors.js";
 import type { Mask } from "./masking.js";
-import { type HeaderMap, HOP_BY_HOP, hasUnknownTransferEncoding, namedByConnection } from "./request.js";
+import { type HeaderMap, HOP_BY_HOP, namedByConnection } from "./request.js";
 
 /** Where a link leads that the gateway cannot serve. A client that follows it is told why, and its token stays here. */
 export const OUTSIDE_PATH = "/.well-known/taper/outside";
@@ -11,6 +10,8 @@ export const OUTSIDE_PATH = "/.well-known/taper/outside";
 const WITHHELD = new RegExp(
   `^(?:${HOP_BY_HOP}|set-cookie2?|www-authenticate|authentication-info|alt-svc|strict-transport-security|clear-site-data|refresh|x-accel-redirect|x-sendfile|(?:.*-)?cdn-cache-control|surrogate-control|x-accel-expires|x-api-token|x-taper-.*)$`,
 );
+const ABSOLUTE_URL = /https?:\/\/[^\t "<>,;]+/gi;
+const BYTES_OF_UTF8 = /[\xc2-\xf4][\x80-\xbf]+/g;
 const FOR_SHARED_CACHES = /^(public|private|s-maxage)\b/i;
 
 export interface ReplyUrls {
@@ -24,18 +25,33 @@ export interface ReplyUrls {
   readonly mayLeave: boolean;
 }
 
-/** Turns a URL in a reply into the one that reaches the same place through the gateway, or else into `OUTSIDE_PATH`. */
-function atGateway(
-  reference: string,
-  { upstream, asked, base, gateway }: ReplyUrls,
-  mayLeave = false,
-): string {
+/** Node gives a header's bytes one by one, and a URL would take each for a character and encode that again. */
+function parseUrl(reference: string, { upstream, asked }: ReplyUrls): URL | undefined {
+  const escaped = reference.replace(BYTES_OF_UTF8, (bytes) =>
+    Array.from(bytes, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`).join(""),
+  );
   const from = upstream.origin + asked;
-  if (!URL.canParse(reference, from)) return gateway + OUTSIDE_PATH;
-  const { origin, host, pathname, search, hash, href } = new URL(reference, from);
+  return URL.canParse(escaped, from) ? new URL(escaped, from) : undefined;
+}
+
+/** The URL that reaches the same place through the gateway, if there is one. */
+function throughGateway(url: URL | undefined, { upstream, base }: ReplyUrls): string | undefined {
   const root = upstream.pathname.replace(/\/$/, "");
-  if (origin === upstream.origin && `${pathname}/`.startsWith(`${root}/`))
-    return base + pathname.slice(root.length) + search + hash;
+  if (url?.origin !== upstream.origin) return undefined;
+  const { pathname, search, hash } = url;
+  return `${pathname}/`.startsWith(`${root}/`)
+    ? base + pathname.slice(root.length) + search + hash
+    : undefined;
+}
+
+/** For a URL that clients follow by themselves. One that the gateway cannot serve is turned into `OUTSIDE_PATH`. */
+function atGateway(reference: string, urls: ReplyUrls, mayLeave = false): string {
+  const { upstream, base, gateway } = urls;
+  const url = parseUrl(reference, urls);
+  if (!url) return gateway + OUTSIDE_PATH;
+  const served = throughGateway(url, urls);
+  if (served !== undefined) return served;
+  const { host, href } = url;
   // An upstream must not steer a caller, with its token, to another upstream at the gateway.
   const isElsewhere = host !== upstream.host && host !== new URL(gateway).host && host !== new URL(base).host;
   return mayLeave && isElsewhere ? href : gateway + OUTSIDE_PATH;
@@ -65,18 +81,11 @@ export function returnedHeaders(
     else if (name === "content-location") value = atGateway(value, urls);
     // Octokit sends its token to whatever URL a Link names.
     else if (name === "link") value = value.replace(/<([^<>]*)>/g, (_, url) => `<${atGateway(url, urls)}>`);
+    // Azure's clients poll whatever Operation-Location names, and other APIs have such headers of their own.
+    else if (value.includes("://"))
+      value = value.replace(ABSOLUTE_URL, (url) => throughGateway(parseUrl(url, urls), urls) ?? url);
     returned[name] = value;
   }
   returned["cache-control"] = forOneCaller(returned["cache-control"]);
   return returned;
-}
-
-/** How a body is compressed, although the upstream was asked not to. Throws if it could not be searched for the secret. */
-export function encodingOf(headers: HeaderMap): "gzip" | "br" | undefined {
-  const encoding = headers["content-encoding"] || "identity";
-  if (!hasUnknownTransferEncoding(headers)) {
-    if (encoding === "identity") return undefined;
-    if (encoding === "gzip" || encoding === "br") return encoding;
-  }
-  throw new TaperError("bad_gateway", "the upstream's reply is in an encoding that the gateway cannot read");
 }

@@ -99,7 +99,7 @@ function upstreamSchema(resources: Resources): z.ZodType<Upstream> {
     ambiguousPaths: z.enum(["refuse", "every-reading"]).optional(),
     timeout: z
       .union([z.string(), z.number()], { error: "must be a duration, such as 30s" })
-      .default("5m")
+      .default("10m")
       .transform(via(readTimeout)),
     maxOpenRequests: z.int().min(1).default(4096),
     port: z.int().min(1).max(65_535).transform(via(resources.port)).optional(),

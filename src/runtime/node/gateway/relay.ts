@@ -2,18 +2,28 @@
 
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Transform } from "node:stream";
-import { createBrotliDecompress, createGunzip } from "node:zlib";
+import { createBrotliDecompress, createGunzip, createInflate, createInflateRaw } from "node:zlib";
 import type { Dispatcher } from "undici";
 import type { Reply } from "../../../contract/reply.js";
+import { formatOf } from "../../../gateway/compression.js";
 import type { Exchange, ReplyHead } from "../../../gateway/exchange.js";
 import type { HeaderMap } from "../../../gateway/request.js";
 import { TaperError } from "../../../support/errors.js";
 import { endOfTick } from "../../../support/scheduler.js";
-import { bodySink, uploadThrough } from "./upload.js";
+import { bodySink, pacer, STEPS_PER_CHUNK, uploadThrough, watchUpload } from "./upload.js";
+import { onWire, type Wire } from "./wire.js";
 
 /** For how long the rest of an unwanted body is read and dropped, so that its sender can see the reply. */
 const LINGER_MS = 5000;
+/** For a reply that is all escapes and secrets. Most take a hundredth of that. */
+const FILTERED_BYTES_PER_STEP = 12;
 const SILENCE = new Set(["UND_ERR_HEADERS_TIMEOUT", "UND_ERR_BODY_TIMEOUT"]);
+const DECODERS = {
+  gzip: createGunzip,
+  deflate: createInflate,
+  "deflate-raw": createInflateRaw,
+  br: createBrotliDecompress,
+};
 const ABANDONED = new Error("the exchange is over");
 
 const ignore = (): void => {};
@@ -33,13 +43,34 @@ export function send(response: ServerResponse, { status, headers, body }: Reply)
   discardRest(response.req);
 }
 
+/** Node takes a Content-Disposition for UTF-8 if it has seen the length already, which changes or refuses other bytes. */
+function withLengthLast(headers: Record<string, string>): Record<string, string> {
+  if (headers["content-disposition"] === undefined) return headers;
+  const { "content-length": length, ...others } = headers;
+  return length === undefined ? headers : { ...others, "content-length": length };
+}
+
+/** Never `end`, or the caller would take a part of the reply for the whole. In HTTP/1.0, so it would after a close. */
+function cutOff(response: ServerResponse): void {
+  const { socket, req } = response;
+  if (req.httpVersion === "1.0" && socket && !("encrypted" in socket)) socket.resetAndDestroy();
+  else response.destroy();
+}
+
 export class Relay implements Dispatcher.DispatchHandler {
   readonly #exchange: Exchange;
   readonly #response: ServerResponse;
+  readonly #spend = pacer();
   #controller: Dispatcher.DispatchController | undefined;
   #upload: Transform | undefined;
   #head: ReplyHead | undefined;
   #decoder: Transform | undefined;
+  #wire: Wire | undefined;
+  /** Runs while it is the caller's turn, to send more of its body or to read more of the reply. */
+  #idleTimer: NodeJS.Timeout | undefined;
+  #endsAtClose = false;
+  /** Not a number if the reply has no length. */
+  #bytesToCome = Number.NaN;
   #hasWritten = false;
   #isReceived = false;
   #isOver = false;
@@ -62,6 +93,9 @@ export class Relay implements Dispatcher.DispatchHandler {
       this.#upload = request.pipe(
         uploadThrough(this.#exchange.screen, (error) => this.#fail(error)).on("error", ignore),
       );
+      this.#idleTimer = watchUpload(request, upstream.timeoutMs, () =>
+        this.#fail(this.#exchange.idleCaller("sent")),
+      );
       const length = request.headers["content-length"];
       if (length !== undefined) headers["content-length"] = length;
     }
@@ -80,6 +114,10 @@ export class Relay implements Dispatcher.DispatchHandler {
   onRequestStart(controller: Dispatcher.DispatchController): void {
     this.#controller = controller;
     if (this.#isOver) controller.abort(ABANDONED);
+    else
+      onWire((wire) => {
+        this.#wire = wire;
+      });
   }
 
   // undici passes whatever `onResponseStart` and `onResponseData` throw to `onResponseError`.
@@ -87,36 +125,45 @@ export class Relay implements Dispatcher.DispatchHandler {
   onResponseStart(_: unknown, status: number, headers: HeaderMap): void {
     if (status < 200) return;
     this.#head = this.#exchange.reply(status, headers);
-    this.#response.writeHead(status, this.#head.headers);
+    this.#stopWaiting();
+    this.#response.writeHead(status, withLengthLast(this.#head.headers));
+    this.#bytesToCome = Number(headers["content-length"]);
+    this.#endsAtClose = !headers["content-length"] && !headers["transfer-encoding"];
+    // These have no body, whatever their length says. undici would report that as an error.
+    if (status === 204 || status === 304) this.#finish();
     // Node keeps the head until the first chunk, which an event stream may not send for a long time.
-    if (this.#head.headers["content-length"] === undefined)
-      endOfTick().then(() => this.#hasWritten || this.#isOver || this.#response.flushHeaders());
+    else if (this.#head.headers["content-length"] === undefined)
+      endOfTick().then(() => this.#hasWritten || this.#isOver || this.#flush());
   }
 
   onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
     const encoding = this.#head?.encoding;
     if (!encoding) this.#deliver(chunk, controller);
     else {
-      this.#decoder ??= this.#decoderFor(encoding, controller);
+      this.#decoder ??= this.#decoding(DECODERS[formatOf(encoding, chunk)](), controller);
       if (!this.#decoder.write(chunk)) controller.pause();
     }
+    // Paused after the last byte, undici would take it for a failure if the upstream then closed an idle connection.
+    this.#bytesToCome -= chunk.length;
+    if (this.#bytesToCome === 0) controller.resume();
   }
 
   onResponseEnd(): void {
     this.#isReceived = true;
-    if (this.#decoder) this.#decoder.end();
+    if (this.#endsAtClose && this.#wire?.wasReset) this.#failOnceSent(new Error("it reset the connection"));
+    else if (this.#decoder) this.#decoder.end();
     else this.#finish();
   }
 
   onResponseError(_: unknown, cause: Error & { code?: string }): void {
+    if (this.#response.writableEnded) return;
     if (cause.code === "UND_ERR_CONNECT_TIMEOUT") {
       const message = `the upstream ${this.#exchange.upstream.name} did not accept a connection in time`;
       this.#fail(new TaperError("gateway_timeout", message, { cause }));
     } else this.#fail(SILENCE.has(cause.code ?? "") ? this.#exchange.silence() : cause);
   }
 
-  #decoderFor(encoding: "gzip" | "br", controller: Dispatcher.DispatchController): Transform {
-    const decoder = encoding === "gzip" ? createGunzip() : createBrotliDecompress();
+  #decoding(decoder: Transform, controller: Dispatcher.DispatchController): Transform {
     return decoder
       .on("data", (chunk: Buffer) => this.#deliver(chunk, decoder))
       .on("drain", () => controller.resume())
@@ -128,22 +175,55 @@ export class Relay implements Dispatcher.DispatchHandler {
     if (this.#isOver) return;
     try {
       const bytes = this.#head?.filter.push(chunk);
-      if (!bytes?.length) return;
-      this.#hasWritten = true;
-      if (this.#response.write(bytes)) return;
+      const steps = STEPS_PER_CHUNK + chunk.length / FILTERED_BYTES_PER_STEP;
+      const goOn = (): void => this.#spend(steps, () => source.resume());
       source.pause();
-      this.#response.once("drain", () => source.resume());
+      if (bytes?.length) this.#hasWritten = true;
+      if (!bytes?.length || this.#response.write(bytes)) goOn();
+      else {
+        this.#waitForReader();
+        this.#response.once("drain", () => {
+          this.#stopWaiting();
+          goOn();
+        });
+      }
     } catch (error) {
       this.#fail(error);
     }
   }
 
+  /** Unlike `flushHeaders`, this sends the head's bytes as they are. */
+  #flush(then?: () => void): void {
+    this.#response.write("", "latin1", then);
+  }
+
+  #waitForReader(): void {
+    const exchange = this.#exchange;
+    this.#idleTimer ??= setTimeout(
+      () => this.#fail(exchange.idleCaller("read")),
+      exchange.upstream.timeoutMs,
+    );
+  }
+
+  #stopWaiting(): void {
+    clearTimeout(this.#idleTimer);
+    this.#idleTimer = undefined;
+  }
+
+  /** The status may be all that the caller needs, as with a 413. */
+  #failOnceSent(cause: Error): void {
+    if (this.#isOver || this.#response.writableEnded) return;
+    this.#waitForReader();
+    this.#flush(() => this.#fail(cause));
+  }
+
   #finish(): void {
-    if (this.#isOver) return;
+    if (this.#isOver || this.#response.writableEnded) return;
     try {
       const rest = this.#head?.filter.end();
       this.#hasWritten = true;
       this.#response.end(rest?.length ? rest : undefined);
+      if (this.#response.writableLength > 0) this.#waitForReader();
     } catch (error) {
       this.#fail(error);
     }
@@ -153,14 +233,14 @@ export class Relay implements Dispatcher.DispatchHandler {
     if (this.#isOver) return;
     this.#stop();
     const refusal = this.#exchange.fail(cause);
-    // Never `end`, or the caller would take a part of the reply for the whole.
-    if (this.#response.headersSent) this.#response.destroy();
+    if (this.#response.headersSent) cutOff(this.#response);
     else send(this.#response, refusal);
   }
 
   #stop(): void {
     if (this.#isOver) return;
     this.#isOver = true;
+    this.#stopWaiting();
     if (!this.#isReceived) this.#controller?.abort(ABANDONED);
     this.#decoder?.destroy();
     if (!this.#upload) return;

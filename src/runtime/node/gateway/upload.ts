@@ -1,15 +1,16 @@
 // The streams that take a caller's body. Node parses up to 2 MB of a connection in one turn of the event loop, and a
 // caller can make each byte a chunk. So these streams push back when they have had their share of a turn.
 
+import type { IncomingMessage } from "node:http";
 import { Transform, type TransformCallback, Writable } from "node:stream";
 import type { BodyFilter } from "../../../guard/protocols/protocol.js";
 import { STEPS_PER_SLICE } from "../../../support/scheduler.js";
 
-const STEPS_PER_CHUNK = 40;
+export const STEPS_PER_CHUNK = 40;
 const SCREENED_BYTES_PER_STEP = 4;
 
 /** Like `paced`, for callbacks: the function that it gives calls `next` at once, or in the next turn. */
-function pacer(): (steps: number, next: () => void) => void {
+export function pacer(): (steps: number, next: () => void) => void {
   let spent = 0;
   return (steps, next) => {
     spent += steps;
@@ -58,4 +59,12 @@ export function uploadThrough(
     },
     flush: (done) => pass(() => screen?.end(), 0, done),
   });
+}
+
+/** Calls `onIdle` if the upstream could take more of the body, and none comes for `timeoutMs`. Clear the timer to stop. */
+export function watchUpload(request: IncomingMessage, timeoutMs: number, onIdle: () => void): NodeJS.Timeout {
+  const timer = setTimeout(() => request.complete || request.isPaused() || onIdle(), timeoutMs);
+  const restart = (): unknown => timer.refresh();
+  request.on("data", restart).on("resume", restart);
+  return timer;
 }
