@@ -3,6 +3,7 @@
 
 import type { Clock } from "../support/clock.js";
 import { TaperError } from "../support/errors.js";
+import { type Member, Roster } from "../support/roster.js";
 
 const HEARTBEAT_MS = 1000;
 const LONGEST_SILENCE_MS = 10_000;
@@ -16,7 +17,7 @@ export interface Hold {
   end(): void;
 }
 
-interface Holder {
+interface Holder extends Member<Holder> {
   readonly subject: string;
   readonly cut: (error: TaperError) => void;
   amount: number;
@@ -29,7 +30,7 @@ interface Holder {
 interface Share {
   amount: number;
   /** The oldest is first. */
-  readonly holders: Set<Holder>;
+  readonly holders: Roster<Holder>;
 }
 
 /** Of equals, the last. */
@@ -64,7 +65,15 @@ export class Allowance {
 
   /** `cut` is called if the request must give way to another subject's. Its hold has ended by then. */
   holdFor(subject: string, cut: (error: TaperError) => void): Hold {
-    const holder: Holder = { subject, cut, amount: 0, isOver: false, heartbeat: undefined, seenAtMs: 0 };
+    const holder: Holder = {
+      subject,
+      cut,
+      amount: 0,
+      isOver: false,
+      heartbeat: undefined,
+      seenAtMs: 0,
+      link: undefined,
+    };
     return {
       take: (amount) => this.#take(holder, amount),
       release: (amount) => this.#add(holder, -Math.min(amount, holder.amount)),
@@ -89,7 +98,7 @@ export class Allowance {
   #displaceFor({ subject }: Holder, amount: number): void {
     const wanted = (this.#shares.get(subject)?.amount ?? 0) + amount;
     const richest = largest(this.#shares.values());
-    const displaced = richest && richest.amount > wanted ? largest(richest.holders) : undefined;
+    const displaced = richest && richest.amount > wanted ? largest(richest.holders.members()) : undefined;
     if (!displaced) throw new TaperError("unavailable", this.#whenFull(this.limit), { retryAfter: 1 });
     this.#end(displaced);
     if (!this.#heartbeatClock) displaced.cut(this.#gaveWay());
@@ -102,7 +111,7 @@ export class Allowance {
 
   #add(holder: Holder, amount: number): void {
     if (amount === 0) return;
-    const share = this.#shares.get(holder.subject) ?? { amount: 0, holders: new Set() };
+    const share = this.#shares.get(holder.subject) ?? { amount: 0, holders: new Roster<Holder>() };
     holder.amount += amount;
     share.amount += amount;
     this.#used += amount;
@@ -131,6 +140,7 @@ export class Allowance {
     if (nowMs - this.#sweptAtMs < HEARTBEAT_MS) return;
     this.#sweptAtMs = nowMs;
     for (const { holders } of this.#shares.values())
-      for (const holder of holders) if (nowMs - holder.seenAtMs > LONGEST_SILENCE_MS) this.#end(holder);
+      for (const holder of holders.members())
+        if (nowMs - holder.seenAtMs > LONGEST_SILENCE_MS) this.#end(holder);
   }
 }

@@ -3,6 +3,7 @@
 
 import type { RemoteAnswer } from "../guard/remote/checker.js";
 import { TaperError } from "../support/errors.js";
+import type { Link, Member } from "../support/roster.js";
 import { type Acceptance, acceptanceOf, type Question } from "./rechecks.js";
 import type { GatewaySettings, UpstreamRoute } from "./route.js";
 
@@ -18,7 +19,8 @@ const NEVER = Number.POSITIVE_INFINITY;
 /** A question that got no answer is repeated after a quarter of the usual interval, but no sooner than this. */
 const SHORTEST_RETRY_MS = 500;
 
-export class Watch {
+export class Watch implements Member<Watch> {
+  link: Link<Watch> | undefined;
   readonly request: WatchedRequest;
   /** `NEVER` while a question is under way. */
   askAtMs = NEVER;

@@ -1,6 +1,7 @@
 // Keeps the time for a set of watches with one timer, so that their tokens can be asked about together.
 
 import { asTaperError, TaperError } from "../support/errors.js";
+import { Roster } from "../support/roster.js";
 import { yieldToEventLoop } from "../support/scheduler.js";
 import { isNoVerdict } from "./patience.js";
 import { type Acceptance, type Recheck, recheckAll } from "./rechecks.js";
@@ -18,7 +19,7 @@ const NEVER = Number.POSITIVE_INFINITY;
 /** On Workers each request needs its own, since a timer ends with the request that set it. */
 export class Watcher {
   readonly #settings: GatewaySettings;
-  readonly #watches = new Set<Watch>();
+  readonly #watches = new Roster<Watch>();
   /** Those that wait to be cut, each with its reason. */
   readonly #doomed = new Map<Watch, () => TaperError>();
   #cutting: Promise<void> | undefined;
@@ -41,12 +42,12 @@ export class Watcher {
   /** Cuts every open request, and refuses any later one. */
   async close(error: TaperError): Promise<void> {
     this.#closedBy = error;
-    for (const watch of this.#watches) this.#doom(watch, () => error);
+    for (const watch of this.#watches.members()) this.#doom(watch, () => error);
     await this.#cutting;
   }
 
   readonly #forget = (watch: Watch): void => {
-    if (!this.#watches.delete(watch) || this.#watches.size > 0) return;
+    if (!this.#watches.delete(watch) || !this.#watches.isEmpty) return;
     clearTimeout(this.#timer);
     this.#wakeAtMs = NEVER;
   };
@@ -81,7 +82,7 @@ export class Watcher {
     const nowMs = this.#settings.clock.elapsed();
     const ready: Watch[] = [];
     const due = new Set<string>();
-    for (const watch of this.#watches) {
+    for (const watch of this.#watches.members()) {
       if (nowMs >= watch.cutAtMs) this.#doom(watch, () => watch.lapse());
       else if (nowMs >= watch.mayAskAtMs) {
         ready.push(watch);
@@ -95,7 +96,7 @@ export class Watcher {
         nowMs,
       );
     let nextMs = NEVER;
-    for (const watch of this.#watches) nextMs = Math.min(nextMs, watch.wakeAtMs);
+    for (const watch of this.#watches.members()) nextMs = Math.min(nextMs, watch.wakeAtMs);
     this.#wakeAtMs = NEVER;
     this.#wakeBy(nextMs);
   }
