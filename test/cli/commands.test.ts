@@ -255,6 +255,7 @@ describe("taper run", () => {
     expect(Object.keys(seen).filter((name) => name.startsWith("TAPER_"))).toEqual([
       "TAPER_URL",
       "TAPER_TOKEN",
+      "TAPER_EXPIRES_AT",
     ]);
     expect(await taper.status(bearer(seen.TAPER_TOKEN))).toBe(401);
     await ok(taper.get("/whoami", bearer(TAPER_TOKEN)));
