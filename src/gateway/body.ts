@@ -20,17 +20,19 @@ const ODD_CHARSET =
   /charset\s*=(?![\s"']*(?:utf-?8|(?:us-)?ascii|iso[-_]?8859|latin|(?:windows-|cp)125|gb|big5|shift[-_]jis|euc-|koi8))/i;
 
 export async function screenBody(
-  { method, headers }: Outgoing,
+  { method, headers, fixedFields }: Outgoing,
   read: (limit: number) => Promise<Uint8Array>,
   token: string,
 ): Promise<ScreenedBody> {
   const type = headers["content-type"] ?? "";
   const isForm = FORM.test(type);
-  // Servers let only a POST override its method.
-  const isMultipart = method === "POST" && MULTIPART.test(type);
+  // Servers let only a POST override its method, but take fields from any form.
+  const isMultipart = (method === "POST" || fixedFields !== undefined) && MULTIPART.test(type);
   if (!isForm && !isMultipart) return {};
   if (headers["content-encoding"]) throw invalid("a form must not be compressed");
   if (ODD_CHARSET.test(type) || (isForm && isMultipart))
     throw invalid("a form must have one Content-Type, in UTF-8 or another charset that includes ASCII");
-  return isForm ? { body: await forwardedForm(read, token) } : { screen: new MultipartScreen(type) };
+  return isForm
+    ? { body: await forwardedForm(read, token, fixedFields) }
+    : { screen: new MultipartScreen(type, fixedFields) };
 }

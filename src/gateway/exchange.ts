@@ -6,7 +6,8 @@ import type { Reply } from "../contract/reply.js";
 import { requestEvents } from "../contract/request-log.js";
 import { type BodyFilter, NO_BYTES } from "../guard/protocols/protocol.js";
 import type { RemoteAnswer } from "../guard/remote/checker.js";
-import { invalid, TaperError } from "../support/errors.js";
+import { explain, invalid, TaperError } from "../support/errors.js";
+import { type Credential, withFixedQuery } from "./additions.js";
 import type { Admission } from "./admission.js";
 import { type Encoding, encodingOf } from "./compression.js";
 import { FinalFailure } from "./final-failure.js";
@@ -22,6 +23,8 @@ import type { Watch } from "./watch.js";
 export interface AdmittedRequest extends Admission {
   readonly route: UpstreamRoute;
   readonly headers: Record<string, string>;
+  /** Undefined if the upstream has no secret. */
+  readonly credential: Credential | undefined;
   readonly urls: ReplyUrls;
   readonly answer: RemoteAnswer;
   readonly startedAtMs: number;
@@ -49,7 +52,7 @@ function chained(first: BodyFilter, second: BodyFilter): BodyFilter {
 
 export class Exchange {
   readonly upstream: Upstream;
-  /** The path and query to ask the upstream for. */
+  /** The path and query to ask the upstream for. They may hold its secret. */
   readonly path: string;
   /** The headers to send to the upstream. They hold its secret. */
   readonly headers: Record<string, string>;
@@ -63,15 +66,13 @@ export class Exchange {
 
   constructor(admitted: AdmittedRequest, settings: GatewaySettings) {
     this.upstream = admitted.route.upstream;
-    this.path = admitted.urls.asked;
+    const { credential } = admitted;
+    this.path = withFixedQuery(admitted.urls.asked, (credential ?? this.upstream.additions).query);
     this.headers = Object.assign(admitted.headers, admitted.rewrite?.requestHeaders);
     // The gateway has checked it, and the server would refuse an origin that is not its own.
     if (admitted.route.mcp) delete this.headers.origin;
-    const { secret } = this.upstream;
-    if (secret) {
-      dropByteRange(this.headers);
-      this.headers[secret.header] = secret.value;
-    }
+    if (admitted.route.hidden.mask) dropByteRange(this.headers);
+    Object.assign(this.headers, credential?.headers);
     this.body = admitted.body;
     this.screen = admitted.screen;
     this.#admitted = admitted;
@@ -85,20 +86,22 @@ export class Exchange {
 
   /** Takes the head of the upstream's reply. It throws for one that must not be delivered. */
   reply(status: number, given: HeaderMap): ReplyHead {
-    const { route, urls, rewrite } = this.#admitted;
+    const { route, urls, rewrite, credential } = this.#admitted;
+    const { mask } = route.hidden;
+    if (status === 401 && credential) route.keeper?.rejected(credential);
     if (route.mcp && status >= 300 && typeof given.location === "string")
       checkFinalSlash(this.upstream, this.path, given.location, (error) =>
         this.#settings.observer.fault(error),
       );
     const encoding = encodingOf(given);
-    const headers = returnedHeaders(given, urls, route.mask);
-    if (route.mask) {
+    const headers = returnedHeaders(given, urls, mask);
+    if (mask) {
       assertNoByteRange(status, given);
       if (headers["accept-ranges"] === "bytes") delete headers["accept-ranges"];
     }
     if (given["content-encoding"] !== undefined) delete headers["content-encoding"];
     if (encoding || status === 204) delete headers["content-length"];
-    let filter = route.mask?.filter() ?? UNCHANGED;
+    let filter = mask?.filter() ?? UNCHANGED;
     const change = rewrite?.reply((name) => headers[name]);
     if (change) {
       for (const [name, value] of Object.entries(change.headers)) {
@@ -126,7 +129,10 @@ export class Exchange {
   /** Ends the exchange. Gives the reply to send, if the upstream's has not begun; otherwise that must be cut off. */
   fail(cause: unknown): Reply {
     const message = `the upstream ${this.upstream.name} gave no valid reply; the gateway's log has the cause`;
-    const error = cause instanceof TaperError ? cause : new TaperError("bad_gateway", message, { cause });
+    const error =
+      cause instanceof TaperError
+        ? cause
+        : new TaperError("bad_gateway", message, { cause: this.#loggable(cause) });
     this.end(error.status);
     const refusal = this.#admitted.refuse(error);
     // The SDKs of OpenAI and Anthropic retry any other 5xx.
@@ -139,6 +145,12 @@ export class Exchange {
     this.#admitted.watch.stop();
     this.#admitted.occupancy.end();
     this.#log(status);
+  }
+
+  /** An error from `fetch` may quote the URL, and one from a parser may quote the reply. */
+  #loggable(cause: unknown): unknown {
+    const { mask } = this.#admitted.route.hidden;
+    return mask?.isIn(explain(cause)) ? mask.text(explain(cause)) : cause;
   }
 
   #log(status: number | undefined): void {

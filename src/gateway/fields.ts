@@ -8,6 +8,7 @@ import { MEBIBYTE } from "../support/cache.js";
 import { invalid, TaperError } from "../support/errors.js";
 import { sharingTurns } from "../support/scheduler.js";
 import { unescaped, unescapedBytes } from "./escapes.js";
+import type { FixedFields } from "./fixed-fields.js";
 
 /**
  * PHP skips spaces before a name, reads a dot as _ and stops at a NUL. Rack and qs read `[_method]` as `_method`.
@@ -19,9 +20,11 @@ const OVERRIDING_FIELD = new RegExp(String.raw`(?:^|[&;])${OVERRIDING_NAME}[\s+]
 const LARGEST_FORM = MEBIBYTE;
 const SLICE_BYTES = 16_384;
 const BYTES_PER_STEP = 4;
+/** It gives one character for each byte. */
+export const SINGLE_BYTES = new TextDecoder("latin1");
 const [AMPERSAND, EQUALS] = [0x26, 0x3d];
 
-function assertNoOverride(plain: string): void {
+export function assertNoOverride(plain: string): void {
   const name = OVERRIDING_FIELD.exec(plain)?.[1];
   if (name !== undefined) throw overrides(`the field ${name}`);
 }
@@ -72,6 +75,7 @@ function refuseLargeForm(error: unknown): never {
 export async function forwardedForm(
   read: (limit: number) => Promise<Uint8Array>,
   token: string,
+  fixed?: FixedFields,
 ): Promise<Uint8Array> {
   const form = await read(LARGEST_FORM).catch(refuseLargeForm);
   const spend = sharingTurns();
@@ -83,6 +87,7 @@ export async function forwardedForm(
     assertNoOverride(plain);
     const kept = plain.includes(token) ? withoutToken(slice, token) : slice;
     if (!kept) continue;
+    fixed?.assertNoneIn(SINGLE_BYTES.decode(kept));
     if (!isFirst) forwarded.push(Uint8Array.of(AMPERSAND));
     forwarded.push(kept);
     isFirst = false;

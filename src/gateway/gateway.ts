@@ -68,8 +68,11 @@ export class Gateway {
   /** Takes all of them or none. Open streams are held to them from their next check. */
   load(upstreams: readonly Upstream[]): void {
     const share = Math.ceil(CACHE_BYTES / upstreams.length);
-    this.#routes = new Map(upstreams.map((one) => [one.name, routeOf(one, this.#settings, share)]));
-    for (const { name, maxOpenRequests } of upstreams) {
+    this.#routes = new Map(
+      upstreams.map((one) => [one.name, routeOf(one, this.#settings, share, this.#routes.get(one.name))]),
+    );
+    for (const { name, maxOpenRequests, warnings } of upstreams) {
+      for (const warning of warnings) this.#settings.observer.warn(`${name}: ${warning}`);
       const { places } = this.#allowancesOf(name);
       if (places) places.limit = maxOpenRequests;
     }
@@ -155,7 +158,7 @@ export class Gateway {
   async #list(incoming: GatewayRequest): Promise<ListedUpstream[]> {
     const through = new URLSearchParams(incoming.target.slice(DISCOVERY_PATH.length)).get("through");
     const check = through === null ? this.#checkLister : this.#route(through).check;
-    const { credentials } = findToken(incoming, "", ["authorization"]);
+    const { credentials } = findToken(incoming, "", { keyHeaders: ["authorization"], keyFields: [] });
     const origin = originOf(incoming, this.#settings.trustedProxies);
     const { subject } = (await check(credentials, origin, undefined, visitOf(incoming))).principal;
     return [...this.#routes.values()]
@@ -202,7 +205,7 @@ export class Gateway {
       assertRelayable(incoming);
       route.mcp?.assertOrigin(incoming);
       const givenQuery = below.slice(path.length + 1);
-      const { token, credentials, followsRedirects } = findToken(incoming, givenQuery, route.keyHeaders);
+      const { token, credentials, followsRedirects } = findToken(incoming, givenQuery, route);
       const [origin, visit] = [originOf(incoming, trustedProxies), visitOf(incoming)];
       const check = (request?: AccessRequest): Promise<RemoteAnswer> => {
         const checking = route.check(credentials, origin, request, visit);
@@ -222,8 +225,14 @@ export class Gateway {
       const allowances = this.#allowancesOf(route.upstream.name);
       occupancy = new Occupancy(allowances, answer.principal.subject, (error) => watch?.cut(error));
 
-      const outgoing = outgoingOf(incoming, { path, query: givenQuery }, token, route.keyHeaders);
-      const { query, headers } = outgoing;
+      const outgoing = outgoingOf(
+        incoming,
+        { path, query: givenQuery },
+        token,
+        route.keyHeaders,
+        route.upstream.additions,
+      );
+      const { ownQuery, headers } = outgoing;
       const { requests, body, screen, rewrite } = await watch.during(
         admit(route, {
           outgoing,
@@ -240,9 +249,13 @@ export class Gateway {
       occupancy.takePlace();
 
       admitted = requests;
+      const { keeper } = route;
+      const credential =
+        keeper &&
+        (keeper.ready(incoming.keepAlive) ?? (await watch.during(keeper.obtain(incoming.keepAlive))));
       const urls = {
         upstream: route.upstream.url,
-        asked: upstreamPath(route.upstream, path) + query,
+        asked: upstreamPath(route.upstream, path) + ownQuery,
         base: own?.origin ?? route.description.audience,
         gateway: publicUrl,
         mayLeave: !followsRedirects && !route.description.confinesRedirects,
@@ -255,6 +268,7 @@ export class Gateway {
           rewrite,
           route,
           headers,
+          credential,
           urls,
           answer,
           startedAtMs,

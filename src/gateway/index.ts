@@ -67,6 +67,8 @@ function resourcesOf(env: object): Resources {
   };
   return {
     file: needsNode("use secretVariable"),
+    command: needsNode("use secretVariable, clientCredentials or githubApp"),
+    sender: () => (url, init) => fetch(url, init),
     certificates: needsNode("here the platform decides which authorities are trusted"),
     port: needsNode("serve gateway.upstream(name) on a host of its own"),
     variable(name) {
@@ -130,7 +132,7 @@ export function createGateway(options: GatewayOptions): FetchGateway {
     inIsolate: true,
     clock,
     observer: {
-      fault: consoleObserver(false, clock).fault,
+      ...consoleObserver(false, clock),
       audit: (event) => log(auditLine(event, clock.now())),
     },
   });

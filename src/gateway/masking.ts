@@ -62,15 +62,20 @@ class HeldBack {
 }
 
 export class Mask {
-  readonly #patterns: SecretPatterns;
-  readonly #lowestByte: number;
+  #patterns!: SecretPatterns;
+  #lowestByte!: number;
   readonly #onFound: () => void;
 
   /** Each secret is printable ASCII. */
   constructor(secrets: readonly string[], onFound: () => void) {
+    this.lookFor(secrets);
+    this.#onFound = onFound;
+  }
+
+  /** Replaces the secrets, also for the bodies that are under way. */
+  lookFor(secrets: readonly string[]): void {
     this.#patterns = new SecretPatterns(secrets);
     this.#lowestByte = secrets.some((secret) => secret.includes(" ")) ? SPACE : SPACE + 1;
-    this.#onFound = onFound;
   }
 
   isIn(text: string): boolean {
@@ -88,7 +93,8 @@ export class Mask {
 
   /** For one body, whose chunks may split a secret anywhere. */
   filter(): BodyFilter {
-    const search = new Search(this.#patterns);
+    let patterns = this.#patterns;
+    let search = new Search(patterns);
     // These get their stars only as they leave, since a copy that ends later may overlap one that has been found.
     const held = new HeldBack();
     let spans: Span[] = [];
@@ -106,7 +112,10 @@ export class Mask {
     return {
       push: (chunk) => {
         const bytes = held.followedBy(chunk);
-        const found = search.next(bytes, held.length);
+        let searched = held.length;
+        if (patterns !== this.#patterns)
+          [patterns, search, searched] = [this.#patterns, new Search(this.#patterns), 0];
+        const found = search.next(bytes, searched);
         if (found.length > 0) {
           this.#onFound();
           spans = spans.concat(found);

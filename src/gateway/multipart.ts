@@ -7,18 +7,19 @@ import { type BodyFilter, NO_BYTES } from "../guard/protocols/protocol.js";
 import { ByteCollector } from "../support/byte-collector.js";
 import { invalid } from "../support/errors.js";
 import { unescaped } from "./escapes.js";
-import { OVERRIDING_NAME } from "./fields.js";
+import { OVERRIDING_NAME, SINGLE_BYTES } from "./fields.js";
+import type { FixedFields } from "./fixed-fields.js";
 
 const LONGEST_HEAD = 16_384;
 const BLANK_LINE = "\r\n\r\n";
-/** It gives one character for each byte. */
-const SINGLE_BYTES = new TextDecoder("latin1");
 
 /** Rack names a part by its Content-ID if it has no other name. */
 const OVERRIDING_PART = new RegExp(
   String.raw`(?:(?<!file)name\s*=|content-id\s*:)[\s="']*(?![\s="'])${OVERRIDING_NAME}(?![\w.-])`,
   "i",
 );
+/** Looks ahead, so that a name is also found inside another. An unquoted one ends at white space or at the line's end. */
+const PART_NAME = /(?:(?<!file)name\s*=|content-id\s*:)(?=[\s="']*(([^\s"';,=:]*)[^\r\n"';,=:]*))/gi;
 /** RFC 2231 and RFC 2047, which only some parsers decode. */
 const ENCODED_NAME = /(?<!file)name\s*(?:\*[*\d]*\s*=|=[\s"]*=\?)/i;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what it looks for
@@ -42,11 +43,16 @@ function delimiterOf(contentType: string): string {
   throw invalid("a multipart body needs one plain boundary= in its Content-Type");
 }
 
+function namesIn(heads: readonly string[]): Set<string> {
+  return new Set(heads.flatMap((head) => [...head.matchAll(PART_NAME)].flatMap(([, ...names]) => names)));
+}
+
 /** `rest` is what follows the head's blank line. */
-function assertPlainPart(head: string, rest: string): void {
+function assertPlainPart(head: string, rest: string, fixed: FixedFields | undefined): void {
   const readings = [head, head.replace(BEFORE_CONTINUATION, "")].map((one) => one.replaceAll("\\", ""));
   if (CONTROL.test(head) || readings.some((one) => ENCODED_NAME.test(one)))
     throw invalid("the head of a multipart body's part must have no control character and no encoded name");
+  if (fixed) for (const name of namesIn(readings)) fixed.assertFree(name);
   const name = readings.map((one) => OVERRIDING_PART.exec(unescaped(one))?.[1]).find(Boolean);
   // At a bare line feed, a parser could end the head early and find another value.
   if (name !== undefined && (!SAME_VERB.test(rest) || /(?<!\r)\n/.test(head)))
@@ -56,11 +62,13 @@ function assertPlainPart(head: string, rest: string): void {
 /** It changes no byte, and throws before the upstream has been given the head of a part that is refused. */
 export class MultipartScreen implements BodyFilter {
   readonly #delimiter: string;
+  readonly #fixed: FixedFields | undefined;
   readonly #held = new ByteCollector();
   /** A head that comes a byte at a time is not read again for each. */
   #readAgainAt = 0;
 
-  constructor(contentType: string) {
+  constructor(contentType: string, fixed?: FixedFields) {
+    this.#fixed = fixed;
     this.#delimiter = delimiterOf(contentType);
   }
 
@@ -98,7 +106,7 @@ export class MultipartScreen implements BodyFilter {
         );
       from = blank < 0 ? text.length : blank + BLANK_LINE.length;
       if (!isLast && from + LONGEST_SAME_VERB > text.length) return start;
-      assertPlainPart(head, text.slice(from, from + LONGEST_SAME_VERB));
+      assertPlainPart(head, text.slice(from, from + LONGEST_SAME_VERB), this.#fixed);
     }
   }
 }

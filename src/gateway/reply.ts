@@ -16,7 +16,7 @@ const FOR_SHARED_CACHES = /^(public|private|s-maxage)\b/i;
 
 export interface ReplyUrls {
   readonly upstream: URL;
-  /** The path and query that the upstream was asked for. */
+  /** The path and query that the upstream was asked for, less its fixed query. */
   readonly asked: string;
   /** The URL by which the caller reaches `upstream`. */
   readonly base: string;

@@ -4,8 +4,10 @@
 import type { RequestHead } from "../contract/incoming.js";
 import { foldedName, hopHeaders, METHOD_OVERRIDE, overrides } from "../guard/protocols/headers.js";
 import { invalid, TaperError } from "../support/errors.js";
+import { type Additions, withFixedQuery } from "./additions.js";
 import { holdsToken } from "./escapes.js";
 import { forwardedQuery } from "./fields.js";
+import type { FixedFields } from "./fixed-fields.js";
 
 /** By names in lower case. */
 export type HeaderMap = Readonly<Record<string, string | string[] | undefined>>;
@@ -30,6 +32,10 @@ export interface Outgoing {
   readonly path: string;
   /** Empty, or with its `?`. */
   readonly query: string;
+  /** The caller's part of it, in the same form. */
+  readonly ownQuery: string;
+  /** The fields that a form must not have. */
+  readonly fixedFields: FixedFields | undefined;
   readonly headers: Record<string, string>;
   /** Undefined if it is known only once the body has been read. */
   readonly bodyLength: number | undefined;
@@ -49,6 +55,17 @@ const ABOUT_THE_BODY = anyOf("content-type|content-encoding");
 
 export function isForwardable(name: string): boolean {
   return !SET_BY_GATEWAY.test(foldedName(name));
+}
+
+/** Whether the gateway's file may give a header a fixed value. */
+export function isFixable(name: string): boolean {
+  const folded = foldedName(name);
+  return (
+    isForwardable(name) &&
+    !OVERRIDING_HEADER.test(folded) &&
+    !ABOUT_THE_BODY.test(folded) &&
+    folded !== "range"
+  );
 }
 
 /** The headers that a Connection header says are for one hop only. */
@@ -80,6 +97,7 @@ function forwardedHeaders(
   { headers, hasBody }: GatewayRequest,
   token: string,
   keyHeaders: readonly string[],
+  additions: Additions,
 ): Record<string, string> {
   const forOneHop = new Set(namedByConnection(headers));
   const keyNames = keyHeaders.map(foldedName);
@@ -89,10 +107,11 @@ function forwardedHeaders(
     const name = foldedName(written);
     if (keyNames.includes(name) || SET_BY_GATEWAY.test(name) || ABOUT_THE_CALLER.test(name)) continue;
     if (OVERRIDING_HEADER.test(name)) throw overrides(`the header ${written}`);
-    if (name !== written && ABOUT_THE_BODY.test(name)) continue;
+    if (additions.headerNames.includes(name) || (name !== written && ABOUT_THE_BODY.test(name))) continue;
     const value = String(headers[written]);
     if (!forOneHop.has(written) && !holdsToken(value, token)) forwarded[written] = value;
   }
+  for (const { name, value } of additions.headers) forwarded[name] = value;
   // Rack reads a body with no type as a form, in which it looks for _method.
   if (hasBody) forwarded["content-type"] ||= "application/octet-stream";
   return forwarded;
@@ -104,14 +123,19 @@ export function outgoingOf(
   { path, query }: { readonly path: string; readonly query: string },
   token: string,
   keyHeaders: readonly string[],
+  additions: Additions,
 ): Outgoing {
   if (holdsToken(path, token)) throw invalid("the token is in the path, and must not reach the upstream");
-  const fields = query && forwardedQuery(query, token);
+  const forwarded = query && forwardedQuery(query, token);
+  const fields = additions.fields?.removeFrom(forwarded) ?? forwarded;
+  const ownQuery = fields && `?${fields}`;
   return {
     method: incoming.method,
     path,
-    query: fields && `?${fields}`,
-    headers: forwardedHeaders(incoming, token, keyHeaders),
+    query: withFixedQuery(ownQuery, additions.query),
+    ownQuery,
+    fixedFields: additions.fields,
+    headers: forwardedHeaders(incoming, token, keyHeaders, additions),
     bodyLength: incoming.hasBody ? Number(incoming.header("content-length")) || undefined : 0,
   };
 }

@@ -9,10 +9,12 @@ import { type ProtectedResource, protectedResource } from "../guard/protocols/mc
 import type { Remote } from "../guard/remote/ask.js";
 import { type RemoteChecker, remoteChecker } from "../guard/remote/checker.js";
 import type { Clock } from "../support/clock.js";
+import { placesOfSecret } from "./additions.js";
 import { describeVariables, type UpstreamDescription } from "./discovery.js";
-import { Mask } from "./masking.js";
 import { patience } from "./patience.js";
-import { KEY_HEADERS } from "./token.js";
+import { HiddenSecrets } from "./secrets/hidden.js";
+import { SecretKeeper } from "./secrets/keeper.js";
+import { KEY_FIELDS, KEY_HEADERS } from "./token.js";
 import type { Upstream } from "./upstreams.js";
 
 /** For how long the gateway waits for a verdict, before it refuses a request. */
@@ -32,7 +34,7 @@ export interface GatewaySettings {
   /** Whether a request may be cancelled without notice, in little memory, as on Workers. */
   readonly inIsolate?: boolean;
   readonly clock: Clock;
-  readonly observer: Pick<Observer, "audit" | "fault" | "request" | "metrics">;
+  readonly observer: Pick<Observer, "audit" | "fault" | "warn" | "request" | "metrics">;
 }
 
 export interface UpstreamRoute {
@@ -42,12 +44,15 @@ export interface UpstreamRoute {
   readonly description: UpstreamDescription;
   /** The request headers in which a caller's token is looked for. None is forwarded. */
   readonly keyHeaders: readonly string[];
+  /** The query's fields in which it is looked for next. */
+  readonly keyFields: readonly string[];
   readonly remote: Remote;
   readonly check: RemoteChecker;
   readonly protocol: Protocol | undefined;
   readonly resource: ProtectedResource | undefined;
   readonly mcp: McpFront | undefined;
-  readonly mask: Mask | undefined;
+  readonly keeper: SecretKeeper | undefined;
+  readonly hidden: HiddenSecrets;
 }
 
 /** Where an upstream with a port of its own is reached. */
@@ -55,9 +60,27 @@ export function originAt(publicUrl: string, port: number): string {
   return Object.assign(new URL(publicUrl), { port }).origin;
 }
 
-/** `cacheBytes` is its share of the memory for Taper's answers, which hold for one audience each. */
-export function routeOf(upstream: Upstream, settings: GatewaySettings, cacheBytes: number): UpstreamRoute {
-  const { name, secret, protocol, port, requireAudience, variables, extraMethods, allowedOrigins } = upstream;
+/**
+ * `cacheBytes` is its share of the memory for Taper's answers, which hold for one audience each.
+ * `earlier` is the route that it replaces in a reload.
+ */
+export function routeOf(
+  upstream: Upstream,
+  settings: GatewaySettings,
+  cacheBytes: number,
+  earlier: UpstreamRoute | undefined,
+): UpstreamRoute {
+  const {
+    name,
+    source,
+    additions,
+    protocol,
+    port,
+    requireAudience,
+    variables,
+    extraMethods,
+    allowedOrigins,
+  } = upstream;
   const { taper, publicUrl, sessionSecret, clock, observer } = settings;
   const prefix = `/upstreams/${name}`;
   const audience = parseAudience(publicUrl + prefix);
@@ -70,16 +93,23 @@ export function routeOf(upstream: Upstream, settings: GatewaySettings, cacheByte
     protocol === "mcp" ? protectedResource(audience, settings.authorizationServer ?? taper.url) : undefined;
   const warn = (): void =>
     observer.fault(new Error(`a reply from ${name} held its secret, which was masked`));
+  const hidden = earlier?.hidden ?? new HiddenSecrets(clock, warn);
+  const keeper = source && new SecretKeeper({ name, source, additions, hidden, clock, observer });
+  if (earlier?.keeper && earlier.upstream.sourceIdentity === upstream.sourceIdentity)
+    keeper?.inherit(earlier.keeper);
+  const places = placesOfSecret(additions);
   return {
     upstream,
     prefix,
     description: { audience, url, ...describeVariables(variables), ...git },
-    keyHeaders: [...new Set([...KEY_HEADERS, ...(secret ? [secret.header] : [])])],
+    keyHeaders: [...new Set([...KEY_HEADERS, ...places.headers])],
+    keyFields: [...KEY_FIELDS, ...places.fields],
     remote,
     check: remoteChecker(remote, clock, cacheBytes, patience(clock)),
     protocol: protocol === "http" ? undefined : createProtocol(protocol, prefix.split("/").slice(1), mcp),
     resource,
     mcp: resource && mcpFront(resource, allowedOrigins),
-    mask: secret && new Mask(secret.hidden, warn),
+    keeper,
+    hidden,
   };
 }

@@ -5,9 +5,11 @@ import type { RequestHead } from "../contract/incoming.js";
 import { fromBase64, fromLatin1 } from "../support/bytes.js";
 import { TaperError } from "../support/errors.js";
 import { unescaped } from "./escapes.js";
+import type { UpstreamRoute } from "./route.js";
 
 export const KEY_HEADERS = ["authorization", "x-api-key", "api-key", "x-goog-api-key", "private-token"];
-const KEY_PARAMETER = /(?:^|&)(key|api_key|access_token)=([^&]*)/g;
+export const KEY_FIELDS = ["key", "api_key", "access_token"];
+const FIELD = /(?:^|&)([^&=]*)=([^&]*)/g;
 
 export interface FoundToken {
   readonly token: string;
@@ -27,8 +29,12 @@ export function keysIn(value: string): string[] {
   return fromLatin1(fromBase64(last) ?? new Uint8Array()).split(":", 2);
 }
 
-/** `keyHeaders` are `KEY_HEADERS`, and the one in which the upstream takes its secret. */
-export function findToken(head: RequestHead, query: string, keyHeaders: readonly string[]): FoundToken {
+/** It looks in `KEY_HEADERS` and `KEY_FIELDS`, and wherever the upstream takes its secret. */
+export function findToken(
+  head: RequestHead,
+  query: string,
+  { keyHeaders, keyFields }: Pick<UpstreamRoute, "keyHeaders" | "keyFields">,
+): FoundToken {
   let token: string | undefined;
   let apiKey: string | undefined;
   let [sawKey, followsRedirects] = [false, false];
@@ -49,8 +55,8 @@ export function findToken(head: RequestHead, query: string, keyHeaders: readonly
     if (value !== undefined) for (const key of keysIn(value)) consider(key, name);
   }
   if (token === undefined) {
-    for (const [, name = "", value = ""] of unescaped(query).matchAll(KEY_PARAMETER))
-      if (TOKEN_SHAPE.test(value)) consider(value, name);
+    for (const [, name = "", value = ""] of unescaped(query).matchAll(FIELD))
+      if (keyFields.includes(name) && TOKEN_SHAPE.test(value)) consider(value, `?${name}`);
   }
   if (token !== undefined)
     return { token, credentials: { authorization: `Bearer ${token}`, apiKey }, followsRedirects };

@@ -8,18 +8,17 @@ import type { Rule } from "../access/rules/rule.js";
 import { ruleSchema } from "../access/schemas.js";
 import { PROTOCOL_NAMES, type ProtocolName } from "../guard/protocols/judge.js";
 import { parseExtraMethods } from "../guard/protocols/mcp/methods.js";
-import { baseUrl, origins, type RawValue, seconds } from "../settings/values.js";
+import { origins, seconds } from "../settings/values.js";
 import { invalid } from "../support/errors.js";
 import { fields, strings, via } from "../support/schema.js";
 import { quote } from "../support/text.js";
+import { type Destination, destinationFields, destinationOf } from "./destination.js";
 import { type Variables, variablesSchema } from "./discovery.js";
-import { DEFAULT_HEADER, readHeaderTemplate, readSecret, type Secret, secretOf } from "./secret.js";
+import { FieldError, type SecretResources } from "./secrets/schema.js";
 
-export interface Upstream {
+export interface Upstream extends Destination {
   /** `<org>/<name>`. */
   readonly name: string;
-  readonly url: URL;
-  readonly secret: Secret | undefined;
   readonly admits: (subject: string) => boolean;
   /** In the upstream's own paths, below `url`. */
   readonly ceiling: Rule;
@@ -36,12 +35,12 @@ export interface Upstream {
   readonly port?: number | undefined;
   /** The only authorities that are trusted for it, in PEM. */
   readonly ca: string[] | undefined;
+  /** What is probably wrong with its fields, but may be meant. */
+  readonly warnings: readonly string[];
 }
 
 /** What the file's fields refer to, which depends on the runtime. Each throws a `TaperError` if it has no answer. */
-export interface Resources {
-  file(path: string): RawValue;
-  variable(name: string): RawValue;
+export interface Resources extends SecretResources {
   certificates(path: string): string[];
   port(port: number): number;
 }
@@ -50,14 +49,6 @@ const MOST_SUBJECTS = 1000;
 const MOST_NAMES = 100;
 /** A timer cannot wait for more than 24 days. */
 const LONGEST_TIMEOUT = 7 * 86_400;
-const LOOPBACK = /^(localhost|127\.\d+\.\d+\.\d+|\[::1\])$/;
-
-function readUrl(written: string): URL {
-  baseUrl(written);
-  const url = new URL(written);
-  if (url.protocol === "https:" || LOOPBACK.test(url.hostname)) return url;
-  throw invalid("must be https unless it is on loopback, or the secret would travel in the clear");
-}
 
 function readSubjects(patterns: string[]): Upstream["admits"] {
   if (patterns.length === 0) throw invalid("is empty, so every caller would be refused");
@@ -76,17 +67,9 @@ function readTimeout(written: string | number): number {
 }
 
 function upstreamSchema(resources: Resources): z.ZodType<Upstream> {
-  const secretFrom = (read: (name: string) => RawValue) =>
-    z
-      .string()
-      .transform(via((name) => readSecret(read(name))))
-      .optional();
   return fields({
     name: z.string().refine(parseUserName, "must be <org>/<name>, each of letters, digits and ._@-"),
-    url: z.string().transform(via(readUrl)),
-    secretFile: secretFrom(resources.file),
-    secretVariable: secretFrom(resources.variable),
-    header: z.string().transform(via(readHeaderTemplate)).optional(),
+    ...destinationFields,
     subjects: strings(MOST_SUBJECTS).transform(via(readSubjects)),
     ceiling: ruleSchema.refine(({ allow }) => allow.length > 0, "needs an allow entry, such as all:*"),
     protocol: z.enum(["http", ...PROTOCOL_NAMES]).default("http"),
@@ -104,22 +87,27 @@ function upstreamSchema(resources: Resources): z.ZodType<Upstream> {
     maxOpenRequests: z.int().min(1).default(4096),
     port: z.int().min(1).max(65_535).transform(via(resources.port)).optional(),
     caFile: z.string().transform(via(resources.certificates)).optional(),
-  }).transform(({ secretFile, secretVariable, header, subjects, timeout, caFile, ...rest }, context) => {
+  }).transform((written, context) => {
+    const { subjects, timeout, caFile, ...rest } = written;
     const refuse = (field: string, message: string): never => {
       context.issues.push({ code: "custom", message, path: [field], input: undefined });
       return z.NEVER;
     };
-    const value = secretFile ?? secretVariable;
-    if (secretFile && secretVariable) return refuse("secretVariable", "cannot go with secretFile");
-    if (header && !value) return refuse("header", "needs secretFile or secretVariable");
     if (rest.ambiguousPaths === "every-reading" && rest.protocol !== "http")
       return refuse("ambiguousPaths", "every-reading is only for protocol: http");
     for (const field of ["extraMethods", "allowedOrigins"] as const)
       if (rest[field] && rest.protocol !== "mcp") return refuse(field, "is only for protocol: mcp");
     if (rest.port && rest.protocol === "mcp")
       return refuse("port", "cannot go with mcp, whose clients ask for a token for the URL that they use");
-    const secret = value === undefined ? undefined : secretOf(value, header ?? DEFAULT_HEADER);
-    return { ...rest, secret, admits: subjects, timeoutMs: timeout, ca: caFile };
+    const warnings: string[] = [];
+    const warn = (field: string, message: string): void => void warnings.push(`${field}: ${message}`);
+    try {
+      const destination = destinationOf(written, resources, warn);
+      return { ...rest, ...destination, admits: subjects, timeoutMs: timeout, ca: caFile, warnings };
+    } catch (error) {
+      if (error instanceof FieldError) return refuse(error.field, error.message);
+      throw error;
+    }
   });
 }
 

@@ -1,11 +1,13 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { additionsOf, credentialOf } from "../../src/gateway/additions.js";
+import { readHeaderTemplate } from "../../src/gateway/destination.js";
 import { Mask } from "../../src/gateway/masking.js";
-import { DEFAULT_HEADER, readHeaderTemplate, secretOf } from "../../src/gateway/secret.js";
 import cases from "../cases/gateway.json";
 
 const SECRET = "sk-live/0123456789+abc";
-const maskFor = (secret = SECRET, header = DEFAULT_HEADER) =>
+const secretOf = (secret, header) => credentialOf(additionsOf("", [header]), secret);
+const maskFor = (secret = SECRET, header = readHeaderTemplate("Authorization: Bearer {secret}")) =>
   new Mask(secretOf(secret, header).hidden, () => {});
 const SEEDED = { seed: Number(process.env.SEED ?? 1), numRuns: 300 };
 
@@ -187,6 +189,11 @@ test.each([
   ["Basic {secret}", btoa("bot:long password")],
 ])("%s with %s is encoded once, and its password is masked", (value, secret) => {
   const header = readHeaderTemplate(`Authorization: ${value}`);
-  expect(secretOf(secret, header).value).toBe(`Basic ${btoa("bot:long password")}`);
+  expect(secretOf(secret, header).headers.authorization).toBe(`Basic ${btoa("bot:long password")}`);
   expect(maskFor(secret, header).text("bot, long password")).toBe("bot, *************");
+});
+
+test("a secret that is a whole Authorization header is masked without its scheme too", () => {
+  const mask = maskFor("Bearer the-key-itself", readHeaderTemplate("Authorization: {secret}"));
+  expect(mask.text("not the-key-itself")).toBe("not **************");
 });

@@ -115,9 +115,9 @@ test("SIGHUP takes a new file and secret, holds open streams to it, and keeps th
     await gateway.sees(outcome);
   }
 
-  write(cwd, [{ name: "acme/api", url: "ftp://nowhere" }], `${SECRET}-renewed`);
+  write(cwd, [{ name: "acme/api", url: "ftp://nowhere" }]);
   await reload(/reload failed, so the old upstreams stay: gateway.json: line 10: upstreams\[0\]\.url/);
-  write(cwd, [{ name: "acme/api", url, port: Number(new URL(url).port) }], `${SECRET}-renewed`);
+  write(cwd, [{ name: "acme/api", url, port: Number(new URL(url).port) }]);
   await reload(/reload failed.*EADDRINUSE/);
   expect(await get(`${api}/a`)).toBe("/a 23");
 

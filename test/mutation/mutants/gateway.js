@@ -49,7 +49,7 @@ export default [
     "gateway",
     ["gateway/upstreams"],
     [
-      ["the secret travels in the clear", 'url.protocol === "https:" || LOOPBACK.test(url.hostname)', "true"],
+      ["the secret travels in the clear", 'source && url.protocol !== "https:" && !isLoopback(url)', "false"],
       ["a subject is negated", "/^[^!/\\s]+\\/[^!/\\s]+$/", "/^[^/\\s]+\\/[^/\\s]+$/"],
     ],
   ),

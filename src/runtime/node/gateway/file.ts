@@ -6,6 +6,7 @@ import { readYaml } from "../../../settings/document.js";
 import { invalid, withErrorPrefix } from "../../../support/errors.js";
 import { readCertificates } from "../outbound.js";
 import { readSecretFile } from "../settings/secret-files.js";
+import { rereaderOf, runnerOf, senderTrusting } from "./secret-sources.js";
 
 function readBytes(path: string): Uint8Array {
   return readSecretFile(path, "the file cannot be read");
@@ -23,7 +24,10 @@ export function readUpstreams(file: string): readonly Upstream[] {
   const beside = (path: string): string => resolve(dirname(file), path);
   const schema = fileSchema({
     file: (path) => readBytes(beside(path)),
+    rereader: (path) => rereaderOf(beside(path)),
     variable: readVariable,
+    command: (words) => runnerOf(words, beside(".")),
+    sender: senderTrusting,
     certificates: (path) => readCertificates(beside(path)),
     port: (port) => port,
   });

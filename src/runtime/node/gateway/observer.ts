@@ -3,7 +3,7 @@
 import { auditLine } from "../../../contract/audit.js";
 import type { GatewaySettings } from "../../../gateway/route.js";
 import type { Clock } from "../../../support/clock.js";
-import { reportFault } from "../observing/log.js";
+import { notice, reportFault } from "../observing/log.js";
 import { createMetrics } from "../observing/metrics.js";
 
 const FOR_THE_ISSUER = [
@@ -29,6 +29,7 @@ export function gatewayObserver(
       log(auditLine(event, clock.now()));
     },
     fault: reportFault,
+    warn: (message) => notice(`warning: ${message}`),
     request,
     metrics: () => registry.metrics(),
   };
