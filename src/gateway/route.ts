@@ -70,17 +70,8 @@ export function routeOf(
   cacheBytes: number,
   earlier: UpstreamRoute | undefined,
 ): UpstreamRoute {
-  const {
-    name,
-    source,
-    additions,
-    protocol,
-    port,
-    requireAudience,
-    variables,
-    extraMethods,
-    allowedOrigins,
-  } = upstream;
+  const { name, source, additions, protocol, port, requireAudience, variables, mcpMethods, allowedOrigins } =
+    upstream;
   const { taper, publicUrl, sessionSecret, clock, observer } = settings;
   const prefix = `/upstreams/${name}`;
   const audience = parseAudience(publicUrl + prefix);
@@ -88,7 +79,7 @@ export function routeOf(
   // After a redirect git sends its extra headers, and so its token, to the new place.
   const git = protocol === "git" && { gitUrl: upstream.url.href.replace(/\/$/, ""), confinesRedirects: true };
   const remote = { ...taper, checkpoint: { audience, requireAudience } };
-  const mcp = { sessionSecret: `${sessionSecret} ${name}`, extraMethods, allowedOrigins };
+  const mcp = { sessionSecret: `${sessionSecret} ${name}`, mcpMethods, allowedOrigins };
   const resource =
     protocol === "mcp" ? protectedResource(audience, settings.authorizationServer ?? taper.url) : undefined;
   const warn = (): void =>

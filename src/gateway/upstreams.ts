@@ -7,7 +7,7 @@ import type { PathPolicy } from "../access/rules/policy.js";
 import type { Rule } from "../access/rules/rule.js";
 import { ruleSchema } from "../access/schemas.js";
 import { PROTOCOL_NAMES, type ProtocolName } from "../guard/protocols/judge.js";
-import { parseExtraMethods } from "../guard/protocols/mcp/methods.js";
+import { parseMcpMethods } from "../guard/protocols/mcp/methods.js";
 import { origins, seconds } from "../settings/values.js";
 import { invalid } from "../support/errors.js";
 import { fields, strings, via } from "../support/schema.js";
@@ -23,7 +23,7 @@ export interface Upstream extends Destination {
   /** In the upstream's own paths, below `url`. */
   readonly ceiling: Rule;
   readonly protocol: ProtocolName | "http";
-  readonly extraMethods?: readonly string[] | undefined;
+  readonly mcpMethods?: readonly string[] | undefined;
   readonly allowedOrigins?: readonly string[] | undefined;
   readonly variables?: Variables | undefined;
   readonly requireAudience: boolean;
@@ -73,7 +73,7 @@ function upstreamSchema(resources: Resources): z.ZodType<Upstream> {
     subjects: strings(MOST_SUBJECTS).transform(via(readSubjects)),
     ceiling: ruleSchema.refine(({ allow }) => allow.length > 0, "needs an allow entry, such as all:*"),
     protocol: z.enum(["http", ...PROTOCOL_NAMES]).default("http"),
-    extraMethods: strings(MOST_NAMES).transform(via(parseExtraMethods)).optional(),
+    mcpMethods: strings(MOST_NAMES).transform(via(parseMcpMethods)).optional(),
     allowedOrigins: strings(MOST_NAMES)
       .transform(via((written) => written.flatMap(origins)))
       .optional(),
@@ -95,7 +95,7 @@ function upstreamSchema(resources: Resources): z.ZodType<Upstream> {
     };
     if (rest.ambiguousPaths === "every-reading" && rest.protocol !== "http")
       return refuse("ambiguousPaths", "every-reading is only for protocol: http");
-    for (const field of ["extraMethods", "allowedOrigins"] as const)
+    for (const field of ["mcpMethods", "allowedOrigins"] as const)
       if (rest[field] && rest.protocol !== "mcp") return refuse(field, "is only for protocol: mcp");
     if (rest.port && rest.protocol === "mcp")
       return refuse("port", "cannot go with mcp, whose clients ask for a token for the URL that they use");

@@ -12,14 +12,14 @@ export async function assembleGuard(options: GuardOptions, openIssuer: OpenIssue
     endpoint,
     authorizationServer,
     sessionSecret,
-    extraMethods,
+    mcpMethods,
     allowedOrigins,
     ...others
   } = options;
   const [common, own] = readOptions<RemoteOptions | LocalOptions>(others);
   const taperUrl = "url" in own ? own.url : own.issuer;
   const protocol = guardProtocol(
-    { protocol: name, endpoint, authorizationServer, sessionSecret, extraMethods, allowedOrigins },
+    { protocol: name, endpoint, authorizationServer, sessionSecret, mcpMethods, allowedOrigins },
     common,
     taperUrl,
   );

@@ -20,7 +20,7 @@ import {
 } from "./judge.js";
 import { type McpFront, mcpFront } from "./mcp/front.js";
 import { type ProtectedResource, protectedResource } from "./mcp/metadata.js";
-import { parseExtraMethods } from "./mcp/methods.js";
+import { parseMcpMethods } from "./mcp/methods.js";
 
 export interface ProtocolOptions {
   /** Lets rules see what a request asks for in this protocol, in place of its own method and path. */
@@ -32,7 +32,7 @@ export interface ProtocolOptions {
   /** For MCP: a random secret, shared by all processes that serve the same sessions and tasks. */
   readonly sessionSecret?: string | undefined;
   /** For MCP: other methods that may pass. Rules see each as `POST <endpoint>/methods/<method>`. */
-  readonly extraMethods?: string | readonly string[] | undefined;
+  readonly mcpMethods?: string | readonly string[] | undefined;
   /** For MCP: the origins of web pages that may call the endpoint, beside its own and those on loopback. */
   readonly allowedOrigins?: string | readonly string[] | undefined;
 }
@@ -94,8 +94,8 @@ export function guardProtocol(
   const name = readOption("protocol", options.protocol, oneOf("http", ...PROTOCOL_NAMES)) ?? "http";
   if (name !== "mcp" && (options.authorizationServer ?? options.sessionSecret) !== undefined)
     throw invalid('authorizationServer and sessionSecret need protocol: "mcp"');
-  if (name !== "mcp" && (options.extraMethods ?? options.allowedOrigins) !== undefined)
-    throw invalid('extraMethods and allowedOrigins need protocol: "mcp"');
+  if (name !== "mcp" && (options.mcpMethods ?? options.allowedOrigins) !== undefined)
+    throw invalid('mcpMethods and allowedOrigins need protocol: "mcp"');
   if (name === "http") {
     if (options.endpoint !== undefined)
       throw invalid(`endpoint needs a protocol: ${PROTOCOL_NAMES.join(", ")}`);
@@ -105,7 +105,7 @@ export function guardProtocol(
   const allowedOrigins = readOption("allowedOrigins", options.allowedOrigins, origins);
   const protocol = createProtocol(name, endpoint, {
     sessionSecret: readOption("sessionSecret", options.sessionSecret, longSecret),
-    extraMethods: readOption("extraMethods", options.extraMethods, (raw) => parseExtraMethods(list(raw))),
+    mcpMethods: readOption("mcpMethods", options.mcpMethods, (raw) => parseMcpMethods(list(raw))),
     allowedOrigins,
   });
   const judge: Judge = async (visit, target, sla, check, noteId) => {

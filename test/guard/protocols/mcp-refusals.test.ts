@@ -87,7 +87,7 @@ describe.each(FRONTS)("behind %s", (front) => {
   });
 
   test("skills are resources, and a method that the operator lists has a path of its own", async () => {
-    const url = await start(taper, answering, { extraMethods: ["events/list", "acme/reindex"] });
+    const url = await start(taper, answering, { mcpMethods: ["events/list", "acme/reindex"] });
     const status = async (limitAllow, method, headers = {}) => {
       const token = await taper.child(parent, { limitAllow });
       return (await postMessage(url, { ...token, ...headers }, { id: 1, method, params: { uri: "a" } }))
@@ -160,12 +160,12 @@ test("a guard takes pages of its own origin, and leaves origins to a handler tha
 });
 
 test.each([
-  [{ extraMethods: ["Tools/Call"] }, "passes already"],
-  [{ extraMethods: ["events/*"] }, "whole name of one method"],
-  [{ extraMethods: ["a/../tools"] }, "whole name of one method"],
+  [{ mcpMethods: ["Tools/Call"] }, "passes already"],
+  [{ mcpMethods: ["events/*"] }, "whole name of one method"],
+  [{ mcpMethods: ["a/../tools"] }, "whole name of one method"],
   [{ allowedOrigins: ["https://app.example/chat"] }, "has a path"],
   [{ allowedOrigins: ["app.example"] }, "allowedOrigins"],
-  [{ protocol: "git", extraMethods: ["events/list"] }, "mcp"],
+  [{ protocol: "git", mcpMethods: ["events/list"] }, "mcp"],
   [{ protocol: "http", allowedOrigins: ["https://app.example"] }, "mcp"],
 ])("%j stops a guard and a gateway from starting", async (options, cause) => {
   await expect(createGuard({ url: taper.url, protocol: "mcp", ...options })).rejects.toThrow(cause);

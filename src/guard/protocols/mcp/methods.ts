@@ -72,7 +72,7 @@ const METHODS = new Map<string, Seen>([
 ]);
 
 /** Checks the operator's list of other methods that may pass. */
-export function parseExtraMethods(methods: readonly string[]): readonly string[] {
+export function parseMcpMethods(methods: readonly string[]): readonly string[] {
   const known = new Set([...METHODS.keys()].map((method) => method.toLowerCase()));
   for (const method of methods) {
     if (method.length > LONGEST_NAME || !METHOD_NAME.test(method))
@@ -88,13 +88,13 @@ export function parseExtraMethods(methods: readonly string[]): readonly string[]
 export function announcedRequest(
   [method, name]: ReturnType<typeof announcement>,
   below: Below,
-  extraMethods: readonly string[],
+  mcpMethods: readonly string[],
 ): AccessRequest | undefined {
   if (method === undefined || method === "subscriptions/listen") return undefined;
   try {
     if (method === "tools/call") return toolCall(below, name);
     if (method === "prompts/get") return promptRead(below, name);
-    return requestFor({ method, params: undefined }, below, extraMethods);
+    return requestFor({ method, params: undefined }, below, mcpMethods);
   } catch {
     // The message is judged once it has been read, when a refusal can repeat its id.
     return undefined;
@@ -104,14 +104,14 @@ export function announcedRequest(
 export function requestFor(
   { method, params }: Pick<Message, "method" | "params">,
   below: Below,
-  extraMethods: readonly string[],
+  mcpMethods: readonly string[],
 ): AccessRequest {
   const seen = method === undefined ? connecting : METHODS.get(method);
   if (seen) return seen(below, params);
   // Nothing is known of what it does, so it is a write.
-  if (method && extraMethods.includes(method)) return below("POST", "methods", ...method.split("/"));
+  if (method && mcpMethods.includes(method)) return below("POST", "methods", ...method.split("/"));
   throw new McpError(
     "unknownMethod",
-    `no rule can allow the unknown MCP method ${quote(method ?? "")}, unless it is listed in extraMethods`,
+    `no rule can allow the unknown MCP method ${quote(method ?? "")}, unless it is listed in mcpMethods`,
   );
 }

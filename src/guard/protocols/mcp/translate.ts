@@ -18,7 +18,7 @@ const SESSION = "mcp-session-id";
 export interface McpSettings {
   /** Processes that share it share sessions and tasks. With none, they last as long as the translator. */
   readonly sessionSecret?: string | undefined;
-  readonly extraMethods?: readonly string[] | undefined;
+  readonly mcpMethods?: readonly string[] | undefined;
   readonly allowedOrigins?: readonly string[] | undefined;
 }
 
@@ -54,7 +54,7 @@ function filtering(
 
 export function mcpTranslator({
   sessionSecret,
-  extraMethods = [],
+  mcpMethods = [],
   allowedOrigins = [],
 }: McpSettings): Translate {
   const sessions = new SessionIds(sessionSecret);
@@ -105,10 +105,10 @@ export function mcpTranslator({
     // A GET opens the server's event stream, and a DELETE ends the session.
     const message =
       method === "POST"
-        ? await readMessage(request, announcedRequest(announcement(request), below, extraMethods))
+        ? await readMessage(request, announcedRequest(announcement(request), below, mcpMethods))
         : undefined;
     return {
-      requests: [message ? requestFor(message, below, extraMethods) : below("GET")],
+      requests: [message ? requestFor(message, below, mcpMethods) : below("GET")],
       rewriteFor: (caller) => rewrite(request, message, caller),
     };
   };
