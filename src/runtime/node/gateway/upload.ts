@@ -4,19 +4,19 @@
 import type { IncomingMessage } from "node:http";
 import { Transform, type TransformCallback, Writable } from "node:stream";
 import type { BodyFilter } from "../../../guard/protocols/protocol.js";
-import { STEPS_PER_SLICE } from "../../../support/scheduler.js";
+import { sharingTurns } from "../../../support/scheduler.js";
 
 export const STEPS_PER_CHUNK = 40;
+const READ_BYTES_PER_STEP = 64;
 const SCREENED_BYTES_PER_STEP = 4;
 
-/** Like `paced`, for callbacks: the function that it gives calls `next` at once, or in the next turn. */
+/** `sharingTurns` for callbacks: the function that it gives calls `next` at once, or in the next turn. */
 export function pacer(): (steps: number, next: () => void) => void {
-  let spent = 0;
+  const spend = sharingTurns();
   return (steps, next) => {
-    spent += steps;
-    if (spent < STEPS_PER_SLICE) return next();
-    spent = 0;
-    setImmediate(next);
+    const turn = spend(steps);
+    if (turn) turn.then(next);
+    else next();
   };
 }
 
@@ -30,7 +30,7 @@ export function bodySink(onChunk?: (chunk: Buffer) => void): Writable {
       } catch (error) {
         return done(error as Error);
       }
-      spend(STEPS_PER_CHUNK, done);
+      spend(STEPS_PER_CHUNK + chunk.length / READ_BYTES_PER_STEP, done);
     },
   });
 }
