@@ -2,12 +2,14 @@
 // caller can make each byte a chunk. So these streams push back when they have had their share of a turn.
 
 import type { IncomingMessage } from "node:http";
-import { Transform, type TransformCallback, Writable } from "node:stream";
+import { Transform, Writable } from "node:stream";
 import type { BodyFilter } from "../../../guard/protocols/protocol.js";
 import { sharingTurns } from "../../../support/scheduler.js";
 
 export const STEPS_PER_CHUNK = 40;
 const READ_BYTES_PER_STEP = 64;
+/** A chunk may hold thousands of parts. */
+const SCREENED_SLICE = 16_384;
 const SCREENED_BYTES_PER_STEP = 4;
 
 /** `sharingTurns` for callbacks: the function that it gives calls `next` at once, or in the next turn. */
@@ -41,24 +43,29 @@ export function uploadThrough(
   onRefusal: (error: unknown) => void,
 ): Transform {
   const spend = pacer();
-  function pass(next: () => Uint8Array | undefined, steps: number, done: TransformCallback): void {
-    let bytes: Uint8Array | undefined;
+  if (!screen)
+    return new Transform({ transform: (chunk, _, done) => spend(STEPS_PER_CHUNK, () => done(null, chunk)) });
+  function pass(next: () => Uint8Array, steps: number, goOn: () => void): void {
+    let bytes: Uint8Array;
     try {
       bytes = next();
     } catch (error) {
       onRefusal(error);
       return;
     }
-    spend(steps, () => done(null, bytes?.length ? bytes : undefined));
+    if (bytes.length > 0) screened.push(bytes);
+    spend(steps, goOn);
   }
-  return new Transform({
-    transform(chunk: Buffer, _, done) {
-      if (screen)
-        pass(() => screen.push(chunk), STEPS_PER_CHUNK + chunk.length / SCREENED_BYTES_PER_STEP, done);
-      else spend(STEPS_PER_CHUNK, () => done(null, chunk));
-    },
-    flush: (done) => pass(() => screen?.end(), 0, done),
+  const passInSlices = (chunk: Buffer, done: () => void): void => {
+    const [slice, rest] = [chunk.subarray(0, SCREENED_SLICE), chunk.subarray(SCREENED_SLICE)];
+    const steps = STEPS_PER_CHUNK + slice.length / SCREENED_BYTES_PER_STEP;
+    pass(() => screen.push(slice), steps, rest.length > 0 ? () => passInSlices(rest, done) : done);
+  };
+  const screened = new Transform({
+    transform: (chunk: Buffer, _, done) => passInSlices(chunk, done),
+    flush: (done) => pass(() => screen.end(), 0, done),
   });
+  return screened;
 }
 
 /** Calls `onIdle` if the upstream could take more of the body, and none comes for `timeoutMs`. Clear the timer to stop. */
