@@ -336,7 +336,9 @@ export function storeSuite(name, newDatabase) {
       async function pairsLeftDuring(store, remove) {
         const { db } = store;
         const pairs = range(MANY).map((i) => pair(`p${i}`, { keyId: "k1" }));
-        await db.atomically(db.insertMany("pairs", [...pairs, pair("bob's", { userName: "bob" })]));
+        const rows = pairs.map(({ turn, ...row }) => ({ ...row, generation: turn }));
+        await db.atomically(db.insertMany("pairs", rows));
+        await store.pairs.create(pair("bob's", { userName: "bob" }));
         const [left, batch] = [[], db.driver.batch];
         vi.spyOn(db.driver, "batch").mockImplementation(async (...given) => {
           const rows = await batch(...given);
