@@ -140,7 +140,7 @@ describe("other spellings of the host", () => {
   test("a user's name that was not foreseen fails, and does not reach the host", async () => {
     const job = await start();
     const { stderr } = await job.run(`git clone ${job.withPat}/acme/payroll.git`).ended;
-    expect(stderr).toContain("this-url-would-go-round-the-gateway");
+    expect(stderr).toMatch(/Unsupported proxy syntax in .*this-url-would-go-round-the-gateway/);
     expect(job.direct).toEqual([]);
   });
 
@@ -285,7 +285,7 @@ describe("a proxy", () => {
     const files = {
       ".gitconfig": `[http]\nproxy = ${url}\n[remote "origin"]\nproxy = ${url}`,
       ".curlrc": `proxy = ${url}`,
-      ".npmrc": `proxy = ${url}`,
+      ".npmrc": `proxy = ${url}\nnoproxy = corp.test`,
     };
     await expectConfined(await start({ files }), { before: CLIENTS });
     expect(seen).toEqual([]);

@@ -17,8 +17,8 @@ export interface GitJob {
 
 /** For programs that ask `git credential` for the token. Git itself has the header. */
 const CREDENTIAL_HELPER = `!f() { test "$1" != get || printf 'username=${GIT_USER}\\npassword=%s\\n' "$TAPER_TOKEN"; }; f`;
-/** A URL that no rule foresaw must fail, and not reach the host. Git knows no such proxy, and prints its name. */
-const NO_WAY_ROUND = "taper://this-url-would-go-round-the-gateway";
+/** A URL that no rule foresaw must fail, and not reach the host. This proxy is malformed, so git prints it and stops. */
+const NO_WAY_ROUND = "this-url-would-go-round-the-gateway.invalid:none";
 
 function isGit(upstream: Upstream): upstream is Upstream & GitUpstream {
   return upstream.gitUrl !== undefined;

@@ -1,5 +1,8 @@
 // Keeps a command's token from a proxy, which could not reach a gateway on this machine anyway.
 
+import { readFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { join } from "node:path";
 import { isDirect } from "../../runtime/node/proxy-choice.js";
 
 /** Some clients want an IPv6 address in brackets, and some without. */
@@ -14,6 +17,28 @@ function extended(list: string, hosts: readonly string[]): string {
   return [...new Set([...entries, ...hosts])].join();
 }
 
+function noProxyIn(npmrc: string): string {
+  try {
+    const lines = readFileSync(npmrc, "utf8").matchAll(
+      /^[ \t]*noproxy(?:\[\])?[ \t]*=[ \t"']*([^"';#\r\n]*)/gm,
+    );
+    return Array.from(lines, ([, list]) => list).join();
+  } catch {
+    // npm too passes over a file that it cannot read.
+    return "";
+  }
+}
+
+/** If npm has a list of its own, it ignores `no_proxy`. */
+function npmVariables(hosts: readonly string[], env: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
+  const named = (pattern: RegExp): [string, string?] | undefined =>
+    Object.entries(env).find(([name, value]) => value && pattern.test(name));
+  const userFile = named(/^npm_config_userconfig$/i)?.[1] ?? join(env.HOME ?? homedir(), ".npmrc");
+  const [name = "npm_config_noproxy", given] = named(/^npm_config_noproxy$/i) ?? [];
+  const list = given || noProxyIn(".npmrc") || noProxyIn(userFile);
+  return list ? { [name]: extended(list, hosts) } : {};
+}
+
 /**
  * Adds to `no_proxy` those of `urls` that `taper run` itself reaches directly. It does so even if no variable names a
  * proxy, since git, curl and npm may have one in their own files.
@@ -25,11 +50,10 @@ export function noProxyVariables(urls: readonly string[], env: NodeJS.ProcessEnv
     .flatMap(spellingsOf);
   if (hosts.length === 0) return {};
   const { no_proxy: lower, NO_PROXY: upper } = env;
-  const forNpm = Object.entries(env).filter(([name]) => /^npm_config_noproxy$/i.test(name));
   return {
     // Clients differ on which spelling they read first, so a new one must not hide the entries of the other.
     no_proxy: extended(lower || upper || "", hosts),
     NO_PROXY: extended(upper || lower || "", hosts),
-    ...Object.fromEntries(forNpm.flatMap(([name, list]) => (list ? [[name, extended(list, hosts)]] : []))),
+    ...npmVariables(hosts, env),
   };
 }
