@@ -39,12 +39,27 @@ function decompressing(input: BodyReader, encoding: Encoding): BodyReader {
   };
 }
 
+/** During an upload, workerd reports a reply's end only when the upload ends, and a refused one never does. */
+function endingAt(length: number, input: BodyReader): BodyReader {
+  let left = length;
+  return {
+    async read() {
+      if (left === 0) return { done: true, value: undefined };
+      const result = await input.read();
+      left -= result.value?.length ?? 0;
+      return result;
+    },
+  };
+}
+
 /** Throws for a body that it cannot decode, or that another runtime's `fetch` may or may not have decoded. */
 export function decodedReader(body: ReadableStream<Uint8Array>, headers: HeaderMap): BodyReader {
   const encoding = encodingOf(headers);
   const reader = body.getReader();
-  if (!encoding || (encoding !== "deflate" && headers["content-encoding"] === encoding)) return reader;
+  if (encoding && encoding !== "deflate" && headers["content-encoding"] === encoding) return reader;
+  const sent = endingAt(Number(headers["content-length"]), reader);
+  if (!encoding) return sent;
   if (encoding === "br" || globalThis.navigator?.userAgent !== "Cloudflare-Workers")
     throw unreadableEncoding();
-  return decompressing(reader, encoding);
+  return decompressing(sent, encoding);
 }

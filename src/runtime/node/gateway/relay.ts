@@ -9,13 +9,13 @@ import { formatOf } from "../../../gateway/compression.js";
 import type { Exchange, ReplyHead } from "../../../gateway/exchange.js";
 import type { HeaderMap } from "../../../gateway/request.js";
 import { TaperError } from "../../../support/errors.js";
-import { endOfTick } from "../../../support/scheduler.js";
-import { bodySink, pacer, STEPS_PER_CHUNK, uploadThrough, watchUpload } from "./upload.js";
+import { endOfTick, sharingTurns } from "../../../support/scheduler.js";
+import { bodySink, STEPS_PER_CHUNK, uploadThrough, watchUpload } from "./upload.js";
 import { onWire, type Wire } from "./wire.js";
 
 /** For how long the rest of an unwanted body is read and dropped, so that its sender can see the reply. */
 const LINGER_MS = 5000;
-/** For a reply that is all escapes and secrets. Most take a hundredth of that. */
+/** For a reply that is all escapes. Node would otherwise take up to 2 MB of each in one turn of the event loop. */
 const FILTERED_BYTES_PER_STEP = 12;
 const SILENCE = new Set(["UND_ERR_HEADERS_TIMEOUT", "UND_ERR_BODY_TIMEOUT"]);
 const DECODERS = {
@@ -60,7 +60,7 @@ function cutOff(response: ServerResponse): void {
 export class Relay implements Dispatcher.DispatchHandler {
   readonly #exchange: Exchange;
   readonly #response: ServerResponse;
-  readonly #spend = pacer();
+  readonly #spend = sharingTurns();
   #controller: Dispatcher.DispatchController | undefined;
   #upload: Transform | undefined;
   #head: ReplyHead | undefined;
@@ -176,7 +176,11 @@ export class Relay implements Dispatcher.DispatchHandler {
     try {
       const bytes = this.#head?.filter.push(chunk);
       const steps = STEPS_PER_CHUNK + chunk.length / FILTERED_BYTES_PER_STEP;
-      const goOn = (): void => this.#spend(steps, () => source.resume());
+      const goOn = (): void => {
+        const waiting = this.#spend(steps);
+        if (waiting) waiting.then(() => source.resume());
+        else source.resume();
+      };
       source.pause();
       if (bytes?.length) this.#hasWritten = true;
       if (!bytes?.length || this.#response.write(bytes)) goOn();
