@@ -41,12 +41,12 @@ function decompressing(input: BodyReader, encoding: Encoding): BodyReader {
 
 /** During an upload, workerd reports a reply's end only when the upload ends, and a refused one never does. */
 function endingAt(length: number, input: BodyReader): BodyReader {
-  let left = length;
+  let bytesToCome = length;
   return {
     async read() {
-      if (left === 0) return { done: true, value: undefined };
+      if (bytesToCome === 0) return { done: true, value: undefined };
       const result = await input.read();
-      left -= result.value?.length ?? 0;
+      bytesToCome -= result.value?.length ?? 0;
       return result;
     },
   };
