@@ -25,6 +25,7 @@ export class Watcher {
   #cutting: Promise<void> | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #wakeAtMs = NEVER;
+  #reported: TaperError | undefined;
   #closedBy: TaperError | undefined;
 
   constructor(settings: GatewaySettings) {
@@ -131,8 +132,16 @@ export class Watcher {
     }
   }
 
+  /** All the questions of a batch fail with one error. Its own message is about a request that is refused. */
+  #report(outage: TaperError): void {
+    if (outage === this.#reported) return;
+    this.#reported = outage;
+    const message = "Taper gave no verdict about open requests, so it will be asked again";
+    this.#settings.observer.fault(new Error(message, { cause: outage.cause }));
+  }
+
   #settle(watches: readonly Watch[], outcome: Acceptance | TaperError): void {
-    if (isNoVerdict(outcome)) this.#settings.observer.fault(outcome);
+    if (outcome instanceof TaperError && isNoVerdict(outcome)) this.#report(outcome);
     for (const watch of watches) {
       if (!(outcome instanceof TaperError)) watch.accepted(outcome);
       else if (isNoVerdict(outcome)) watch.unanswered(outcome);
