@@ -43,8 +43,8 @@ function delimiterOf(contentType: string): string {
   throw invalid("a multipart body needs one plain boundary= in its Content-Type");
 }
 
-function namesIn(heads: readonly string[]): Set<string> {
-  return new Set(heads.flatMap((head) => [...head.matchAll(PART_NAME)].flatMap(([, ...names]) => names)));
+function namesIn(head: string): string[] {
+  return [...head.matchAll(PART_NAME)].flatMap(([, ...names]) => names);
 }
 
 /** `rest` is what follows the head's blank line. */
@@ -52,7 +52,7 @@ function assertPlainPart(head: string, rest: string, fixed: FixedFields | undefi
   const readings = [head, head.replace(BEFORE_CONTINUATION, "")].map((one) => one.replaceAll("\\", ""));
   if (CONTROL.test(head) || readings.some((one) => ENCODED_NAME.test(one)))
     throw invalid("the head of a multipart body's part must have no control character and no encoded name");
-  if (fixed) for (const name of namesIn(readings)) fixed.assertFree(name);
+  fixed?.assertNoneIn(readings.flatMap(namesIn).join("&"));
   const name = readings.map((one) => OVERRIDING_PART.exec(unescaped(one))?.[1]).find(Boolean);
   // At a bare line feed, a parser could end the head early and find another value.
   if (name !== undefined && (!SAME_VERB.test(rest) || /(?<!\r)\n/.test(head)))
