@@ -36,6 +36,8 @@ export default defineConfig({
       { test: { name: "processes", include: PROCESSES, ...shared } },
       // One file at a time, since several need the ports that the examples and docs name.
       { test: { name: "system", include: ["test/system/*.test.ts"], fileParallelism: false, ...shared } },
+      // These refuse to run outside the network namespace that `npm run test:agents` makes.
+      { test: { name: "agents", include: ["test/system/agents/*.test.ts"], ...shared } },
     ],
   },
 });
