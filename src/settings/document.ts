@@ -41,6 +41,12 @@ const PLAINER_MESSAGES: Readonly<Record<string, string>> = {
   TAB_AS_INDENT: "it is indented with a tab, and YAML needs spaces",
 };
 
+/** What comes along with text that is copied from a page. The parser's own message would not name it. */
+const PASTED: readonly (readonly [RegExp, string])[] = [
+  [/\u00a0/, "; the line has a no-break space, so type a plain one in its place"],
+  [/^```/, "; remove the lines of backticks, which are Markdown"],
+];
+
 /** Text in YAML 1.2, and true or false in YAML 1.1, which many editors and tools still follow. */
 const OLD_BOOLEAN = /^(yes|no|on|off)$/i;
 /** Enough for each user of a large file to share an anchor, and too few for nested aliases to fill memory. */
@@ -131,8 +137,11 @@ export function readYaml(source: RawValue): WrittenDocument {
     uniqueKeys: false,
   });
   const lineAt = (offset: number): number => Math.max(1, lineCounter.linePos(offset).line);
-  const faultAt = (offset: number, message: string): TaperError =>
-    invalid(`line ${lineAt(offset)}: ${printable(withoutSecrets(message))}`);
+  const faultAt = (offset: number, message: string): TaperError => {
+    const line = lineAt(offset);
+    const hint = PASTED.find(([sign]) => sign.test(text.split("\n", line).at(-1) ?? ""))?.[1] ?? "";
+    return invalid(`line ${line}: ${printable(withoutSecrets(message))}${hint}`);
+  };
 
   // YAML would take such a line for a value, or for the start of a field's name.
   const slashes = /^[ \t]*\/\/ /m.exec(text);

@@ -43,3 +43,15 @@ test("many items can share an anchor, but nested aliases cannot multiply without
   const levels = [..."bcdefghij"].map((name, i) => `${name}: &${name} [${`*${"abcdefghi"[i]}, `.repeat(9)}]`);
   expect(() => readYaml(["a: &a [x]", ...levels].join("\n"))).toThrow("Excessive alias count");
 });
+
+test.each([
+  ["a: 1\nb:\u00a0x\nc: 2", /line 2: .*no-break space/],
+  ["a:\n  - x\n\u00a0\u00a0- y\nc: 2", /line 3: .*no-break space/],
+  ["```yaml\na: 1\n```", /line 1: .*backticks/],
+])("what was pasted along with %j is named", (text, cause) => {
+  expect(() => readYaml(text)).toThrow(cause);
+});
+
+test("a no-break space within a value is kept", () => {
+  expect(readYaml("a: x\u00a0y").value).toEqual({ a: "x\u00a0y" });
+});

@@ -82,6 +82,8 @@ test.each([
   ["label: a\nalow: read:acme", "line 2: unknown field 'alow'; did you mean allow?"],
   ["expires-in: 1h", "did you mean expiresIn?"],
   ["allow:", "line 1: allow: must be a string or a list"],
+  ["label:", "line 1: label: has no value"],
+  ["usageLimit:", "line 1: usageLimit: has no value"],
   ["deny: ''", "line 1: deny: It is empty"],
   ["audience: []", "line 1: audience: It is empty"],
   ["usageLimit: many", "line 1: usageLimit: It must be a whole number"],

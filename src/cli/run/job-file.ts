@@ -39,7 +39,11 @@ function schemaOf(option: Option): z.ZodType {
       .transform(via((value) => parsed(option, [value].flat())));
   }
   const isCount = option.flags.endsWith("<count>");
-  return (isCount ? z.coerce.string() : z.string()).transform(via((text) => parsed(option, [text])));
+  return z
+    .unknown()
+    .refine((value) => value !== null, "has no value; give it one, or remove the line")
+    .pipe(isCount ? z.coerce.string() : z.string())
+    .transform(via((text) => parsed(option, [text])));
 }
 
 function jobSchema({ options }: Command): z.ZodType<Values> {
