@@ -43,5 +43,7 @@ upstreams:
   - name: acme/memory
     url: http://127.0.0.1:3001/mcp # a bridge to a stdio server
     protocol: mcp
+    secretFile: ../../secrets/memory
+    header: "X-Api-Key: {secret}"
     subjects: ["system/admin", "acme/*"]
     ceiling: { allow: ["read:/", "write:/tools/*"] }

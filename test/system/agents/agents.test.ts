@@ -113,6 +113,7 @@ test("Claude Code uses a stdio MCP server through a bridge, and sees only the jo
   await eventually(() => succeeds(machine.shell(fromGuide("rule learn")))).toContain(
     "write:/upstreams/acme/memory/tools/search_nodes",
   );
+  expect((await fetch("http://127.0.0.1:3001/mcp", { method: "POST", body: "{}" })).status).toBe(401);
 });
 
 test("Codex's built-in provider tries a WebSocket once, and then uses HTTP", async () => {
@@ -149,4 +150,16 @@ test("in the sandbox, Claude Code does the same work, and cannot see what it can
   await expectNoWayRound(machine, "anthropic", join(home, "agent"));
   expect(readFileSync(join(home, "agent/seen"), "utf8")).toBe("");
   expect(existsSync(join(home, "agent/over-ssh/.git"))).toBe(true);
+});
+
+test("a job in the sandbox is stopped when its token is revoked", async () => {
+  const machine = await laptop();
+  const line = fromGuide("sandbox.sh").replace(/claude$/, "sh -c 'echo started; sleep 3600'");
+  const job = machine.asDeveloper(`${fromGuide("mkdir -p ~/agent")}; ${line}`);
+  await job.sees(/started/);
+  await succeeds(machine.shell("taper auth logout"));
+  // This waits until nothing holds the job's output open, so `sleep` is gone too.
+  const { code, stderr } = await job.ended;
+  expect(stderr).toContain("revoked");
+  expect(code).not.toBe(0);
 });

@@ -9,7 +9,7 @@ import { buffer } from "node:stream/consumers";
 import { expect, onTestFinished } from "vitest";
 import { gitServer } from "../../support/git.js";
 import { blocksOf } from "../../support/pages.js";
-import { launch, succeeds } from "../../support/processes.js";
+import { eventually, launch, succeeds } from "../../support/processes.js";
 import { ROOT, scratch } from "../../support/scratch.js";
 import { serving } from "../../support/serving.js";
 import { MODELS } from "./models.js";
@@ -165,18 +165,24 @@ export async function laptop() {
   function shell(line, env = {}) {
     const variables = Object.entries({ ...plain, ...env }).map((pair) => pair.join("="));
     const running = launch("env", ["-i", ...variables, "bash", "-ec", line], { cwd: clone });
-    onTestFinished(running.killGroup);
+    // The next test needs the same ports, so this waits for the shell's children too.
+    onTestFinished(() => Promise.all([running.killGroup(), running.ended]));
     return running;
   }
-  const serve = (line, env) => shell(`exec ${line.replace(/ &$/, "")}`, env);
+  const serve = (line, env) => shell(line.replace(/ &$/, ""), env);
+  const notebook = { MEMORY_FILE_PATH: join(scratch(), "notes.jsonl") };
 
   await Promise.all([
     serve("taper serve").sees(/listening on/),
-    serve(fromGuide("mcp-proxy --host")).sees(/starting server on port/),
+    serve(`${fromGuide("openssl rand")}; ${fromGuide("mcp-proxy --host")}`, notebook).sees(
+      /starting server on port/,
+    ),
   ]);
   await Promise.all([
     succeeds(shell(fromGuide("taper auth login"))),
     serve(fromGuide("taper gateway")).sees(/listening on/),
+    // The bridge prints its line before it listens.
+    eventually(() => fetch("http://127.0.0.1:3001/ping").then(({ ok }) => ok)).toBe(true),
   ]);
 
   return {
