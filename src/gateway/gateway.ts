@@ -3,20 +3,25 @@
 import type { AccessRequest } from "../access/rules/decide.js";
 import { withoutQuery } from "../access/rules/path.js";
 import { originOf } from "../contract/incoming.js";
-import { json, type Reply, text } from "../contract/reply.js";
-import { type RemoteAnswer, type RemoteChecker, remoteChecker } from "../guard/remote/checker.js";
-import type { CheckedVisit } from "../guard/visit.js";
+import type { Reply } from "../contract/reply.js";
+import type { RemoteAnswer } from "../guard/remote/checker.js";
 import { MEBIBYTE } from "../support/cache.js";
 import { asTaperError, invalid, TaperError } from "../support/errors.js";
-import { quote, withoutSecrets } from "../support/text.js";
+import { withoutSecrets } from "../support/text.js";
 import { admit, assertSubject, assertUnderCeiling } from "./admission.js";
-import { DISCOVERY_PATH, type ListedUpstream } from "./discovery.js";
 import { Exchange } from "./exchange.js";
 import { type Allowances, allowancesFor, Occupancy } from "./occupancy.js";
+import { OwnRoutes } from "./own-routes.js";
 import { refusalReply } from "./refusal.js";
-import { OUTSIDE_PATH } from "./reply.js";
-import { assertRelayable, type GatewayRequest, outgoingOf } from "./request.js";
-import { type GatewaySettings, routeOf, type UpstreamRoute } from "./route.js";
+import { assertRelayable, type GatewayRequest, outgoingOf, visitOf } from "./request.js";
+import {
+  type GatewaySettings,
+  noSuchUpstream,
+  type Routes,
+  routeNamed,
+  routeOf,
+  type UpstreamRoute,
+} from "./route.js";
 import { findToken } from "./token.js";
 import type { Upstream } from "./upstreams.js";
 import type { Watch } from "./watch.js";
@@ -30,39 +35,27 @@ export interface OwnOrigin {
 
 const CACHE_BYTES = 32 * MEBIBYTE;
 const UPSTREAM_PATH = /^\/upstreams\/([^/?]+\/[^/?]+)/;
-const NO_IDENTITIES: readonly object[] = [];
 
 function upstreamNameOf({ target }: GatewayRequest, own: OwnOrigin | undefined): string | undefined {
   return own?.name ?? UPSTREAM_PATH.exec(target)?.[1];
-}
-
-function visitOf({ keepAlive }: GatewayRequest): CheckedVisit {
-  return { identities: () => NO_IDENTITIES, keepAlive };
 }
 
 function upstreamPath({ url: { pathname } }: Upstream, path: string): string {
   return path === "" ? pathname : (pathname.endsWith("/") ? pathname.slice(0, -1) : pathname) + path;
 }
 
-function noSuchUpstream(name: string): TaperError {
-  return new TaperError("not_found", `the gateway has no upstream ${quote(name)}`);
-}
-
 export class Gateway {
   readonly #settings: GatewaySettings;
-  readonly #checkScraper: RemoteChecker;
-  readonly #checkLister: RemoteChecker;
+  readonly #ownRoutes: OwnRoutes;
   readonly #sharedWatcher: Watcher | undefined;
   /** By the upstreams' names, so that they outlast a reload. */
   readonly #allowances = new Map<string, Allowances>();
-  #routes = new Map<string, UpstreamRoute>();
+  #routes: Routes = new Map();
 
   constructor(settings: GatewaySettings) {
     this.#settings = settings;
     this.#sharedWatcher = settings.inIsolate ? undefined : new Watcher(settings);
-    this.#checkScraper = remoteChecker({ ...settings.taper, checkpoint: {} }, settings.clock, MEBIBYTE);
-    const checkpoint = { audience: `${settings.publicUrl}/upstreams` };
-    this.#checkLister = remoteChecker({ ...settings.taper, checkpoint }, settings.clock, MEBIBYTE);
+    this.#ownRoutes = new OwnRoutes(settings);
   }
 
   /** Takes all of them or none. Open streams are held to them from their next check. */
@@ -97,7 +90,11 @@ export class Gateway {
     const preflight = route?.mcp?.preflight(incoming);
     if (preflight) return Promise.resolve(preflight);
     if (route) return this.#admit(route, incoming, own);
-    return this.#serve(incoming, name).catch((thrown: unknown) => {
+    const serving =
+      name === undefined
+        ? this.#ownRoutes.serve(incoming, this.#routes)
+        : Promise.reject(noSuchUpstream(name));
+    return serving.catch((thrown: unknown) => {
       const error = asTaperError(thrown);
       if (error.cause !== undefined) this.#settings.observer.fault(error);
       return refusalReply(error, incoming);
@@ -113,73 +110,18 @@ export class Gateway {
     return allowances;
   }
 
-  #route(name: string): UpstreamRoute {
-    const route = this.#routes.get(name);
-    if (!route) throw noSuchUpstream(name);
-    return route;
-  }
-
   /** The route that has taken the place of `route`, or that one itself. It throws unless `requests` may still go there. */
   #stillAllowing(
     route: UpstreamRoute,
     answer: RemoteAnswer,
     requests: readonly AccessRequest[],
   ): UpstreamRoute {
-    const current = this.#route(route.upstream.name);
+    const current = routeNamed(this.#routes, route.upstream.name);
     if (current !== route) {
       assertSubject(current, answer);
       for (const request of requests) assertUnderCeiling(current, answer, request);
     }
     return current;
-  }
-
-  /** The gateway's own routes. */
-  async #serve(incoming: GatewayRequest, missingUpstream: string | undefined): Promise<Reply> {
-    if (missingUpstream !== undefined) throw noSuchUpstream(missingUpstream);
-    const path = withoutQuery(incoming.target);
-    if (path === OUTSIDE_PATH)
-      throw new TaperError(
-        "denied",
-        "the upstream pointed to a place outside its url, where the token must not go",
-      );
-    if (incoming.method === "GET" || incoming.method === "HEAD") {
-      if (path === "/healthz") return json(200, { status: "ok" });
-      if (path === "/metrics") return this.#metrics(incoming);
-      if (path === DISCOVERY_PATH) return json(200, { items: await this.#list(incoming) });
-      if (path.startsWith(`${DISCOVERY_PATH}/`))
-        return json(200, this.#route(path.slice(DISCOVERY_PATH.length + 1)).description);
-      for (const { resource } of this.#routes.values())
-        if (resource?.metadataPath === path) return resource.metadata();
-    }
-    throw new TaperError("unknown_route", "the gateway serves an upstream at /upstreams/<org>/<name>");
-  }
-
-  /** A token that is tied to upstreams works at no other audience, so `?through=` names one of them. */
-  async #list(incoming: GatewayRequest): Promise<ListedUpstream[]> {
-    const through = new URLSearchParams(incoming.target.slice(DISCOVERY_PATH.length)).get("through");
-    const check = through === null ? this.#checkLister : this.#route(through).check;
-    const { credentials } = findToken(incoming, "", { keyHeaders: ["authorization"], keyFields: [] });
-    const origin = originOf(incoming, this.#settings.trustedProxies);
-    const { subject } = (await check(credentials, origin, undefined, visitOf(incoming))).principal;
-    return [...this.#routes.values()]
-      .filter(({ upstream }) => upstream.admits(subject))
-      .map(({ upstream: { name, protocol }, description: { url } }) => ({ name, protocol, url }));
-  }
-
-  async #metrics(incoming: GatewayRequest): Promise<Reply> {
-    const { observer, trustedProxies } = this.#settings;
-    if (!observer.metrics) throw new TaperError("not_configured", "metrics are kept on Node only");
-    const authorization = incoming.header("authorization") ?? "";
-    if (!/^bearer /i.test(authorization))
-      throw new TaperError("no_credentials", "send a token or an API key as Authorization: Bearer");
-    const request = { method: "GET", path: "/metrics" };
-    await this.#checkScraper(
-      { authorization },
-      originOf(incoming, trustedProxies),
-      request,
-      visitOf(incoming),
-    );
-    return text(200, await observer.metrics(), "text/plain; version=0.0.4; charset=utf-8");
   }
 
   async #admit(

@@ -3,6 +3,7 @@
 
 import type { RequestHead } from "../contract/incoming.js";
 import { foldedName, hopHeaders, METHOD_OVERRIDE, overrides } from "../guard/protocols/headers.js";
+import type { CheckedVisit } from "../guard/visit.js";
 import { invalid, TaperError } from "../support/errors.js";
 import { type Additions, withFixedQuery } from "./additions.js";
 import { holdsToken } from "./escapes.js";
@@ -23,6 +24,12 @@ export interface GatewayRequest extends RequestHead {
   readChunks(onChunk: (chunk: Uint8Array) => void): Promise<void>;
   /** Lets `work` finish even if the client goes away, where a runtime would cancel it. */
   keepAlive(work: Promise<unknown>): void;
+}
+
+const NO_IDENTITIES: readonly object[] = [];
+
+export function visitOf({ keepAlive }: GatewayRequest): CheckedVisit {
+  return { identities: () => NO_IDENTITIES, keepAlive };
 }
 
 /** What the upstream will get, but for its secret. This is what is judged. */

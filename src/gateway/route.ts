@@ -9,6 +9,8 @@ import { type ProtectedResource, protectedResource } from "../guard/protocols/mc
 import type { Remote } from "../guard/remote/ask.js";
 import { type RemoteChecker, remoteChecker } from "../guard/remote/checker.js";
 import type { Clock } from "../support/clock.js";
+import { TaperError } from "../support/errors.js";
+import { quote } from "../support/text.js";
 import { placesOfSecret } from "./additions.js";
 import { describeVariables, type UpstreamDescription } from "./discovery.js";
 import { patience } from "./patience.js";
@@ -53,6 +55,19 @@ export interface UpstreamRoute {
   readonly mcp: McpFront | undefined;
   readonly keeper: SecretKeeper | undefined;
   readonly hidden: HiddenSecrets;
+}
+
+/** By the upstreams' names. */
+export type Routes = ReadonlyMap<string, UpstreamRoute>;
+
+export function noSuchUpstream(name: string): TaperError {
+  return new TaperError("not_found", `the gateway has no upstream ${quote(name)}`);
+}
+
+export function routeNamed(routes: Routes, name: string): UpstreamRoute {
+  const route = routes.get(name);
+  if (!route) throw noSuchUpstream(name);
+  return route;
 }
 
 /** Where an upstream with a port of its own is reached. */
