@@ -200,7 +200,7 @@ export class Gateway {
         asked: upstreamPath(route.upstream, path) + ownQuery,
         base: own?.origin ?? route.description.audience,
         gateway: publicUrl,
-        mayLeave: !followsRedirects && !route.description.confinesRedirects,
+        mayLeave: !followsRedirects && !route.upstream.confineRedirects,
       };
       return new Exchange(
         {

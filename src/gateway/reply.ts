@@ -21,7 +21,7 @@ export interface ReplyUrls {
   /** The URL by which the caller reaches `upstream`. */
   readonly base: string;
   readonly gateway: string;
-  /** Whether the caller can follow a redirect to another host without taking its token along. */
+  /** Whether the caller may be redirected to another host. */
   readonly mayLeave: boolean;
 }
 

@@ -91,8 +91,10 @@ export function routeOf(
   const prefix = `/upstreams/${name}`;
   const audience = parseAudience(publicUrl + prefix);
   const url = port === undefined ? audience : originAt(publicUrl, port);
-  // After a redirect git sends its extra headers, and so its token, to the new place.
-  const git = protocol === "git" && { gitUrl: upstream.url.href.replace(/\/$/, ""), confinesRedirects: true };
+  const git = protocol === "git" && {
+    gitUrl: upstream.url.href.replace(/\/$/, ""),
+    confinesRedirects: upstream.confineRedirects,
+  };
   const remote = { ...taper, checkpoint: { audience, requireAudience } };
   const mcp = { sessionSecret: `${sessionSecret} ${name}`, mcpMethods, allowedOrigins };
   const resource =

@@ -16,8 +16,8 @@ export interface FoundToken {
   /** What Taper is asked about. */
   readonly credentials: CredentialHeaders;
   /**
-   * Whether the token could go along with a redirect to another origin. Clients drop Authorization there, and keep
-   * every other header.
+   * Whether the token is sure to go along with a redirect to another origin. Most clients drop Authorization there, and
+   * none drops another header.
    */
   readonly followsRedirects: boolean;
 }

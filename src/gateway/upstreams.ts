@@ -29,6 +29,8 @@ export interface Upstream extends Destination {
   readonly requireAudience: boolean;
   /** Undefined to follow Taper's setting. */
   readonly ambiguousPaths?: PathPolicy["ambiguousPaths"];
+  /** Whether a redirect to another host is refused. */
+  readonly confineRedirects: boolean;
   /** For how long it may be silent. */
   readonly timeoutMs: number;
   readonly maxOpenRequests: number;
@@ -80,6 +82,7 @@ function upstreamSchema(resources: Resources): z.ZodType<Upstream> {
     variables: variablesSchema.optional(),
     requireAudience: z.boolean().default(false),
     ambiguousPaths: z.enum(["refuse", "every-reading"]).optional(),
+    confineRedirects: z.boolean().optional(),
     timeout: z
       .union([z.string(), z.number()], { error: "must be a duration, such as 30s" })
       .default("10m")
@@ -99,11 +102,15 @@ function upstreamSchema(resources: Resources): z.ZodType<Upstream> {
       if (rest[field] && rest.protocol !== "mcp") return refuse(field, "is only for protocol: mcp");
     if (rest.port && rest.protocol === "mcp")
       return refuse("port", "cannot go with mcp, whose clients ask for a token for the URL that they use");
+    if (rest.confineRedirects === false && rest.protocol === "git")
+      return refuse("confineRedirects", "cannot be false with git, which takes its token along a redirect");
+    const confineRedirects = rest.confineRedirects ?? rest.protocol === "git";
     const warnings: string[] = [];
     const warn = (field: string, message: string): void => void warnings.push(`${field}: ${message}`);
     try {
       const destination = destinationOf(written, resources, warn);
-      return { ...rest, ...destination, admits: subjects, timeoutMs: timeout, ca: caFile, warnings };
+      const renamed = { admits: subjects, timeoutMs: timeout, ca: caFile };
+      return { ...rest, ...destination, ...renamed, confineRedirects, warnings };
     } catch (error) {
       if (error instanceof FieldError) return refuse(error.field, error.message);
       throw error;
