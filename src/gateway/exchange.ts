@@ -9,6 +9,7 @@ import type { RemoteAnswer } from "../guard/remote/checker.js";
 import { explain, invalid, TaperError } from "../support/errors.js";
 import { type Credential, withFixedQuery } from "./additions.js";
 import type { Admission } from "./admission.js";
+import { rewritingUrls } from "./body-urls.js";
 import { type Encoding, encodingOf } from "./compression.js";
 import { FinalFailure } from "./final-failure.js";
 import { checkFinalSlash } from "./final-slash.js";
@@ -71,7 +72,7 @@ export class Exchange {
     this.headers = Object.assign(admitted.headers, admitted.rewrite?.requestHeaders);
     // The gateway has checked it, and the server would refuse an origin that is not its own.
     if (admitted.route.mcp) delete this.headers.origin;
-    if (admitted.route.hidden.mask) dropByteRange(this.headers);
+    if (admitted.route.hidden.mask || this.upstream.rewriteUrls) dropByteRange(this.headers);
     Object.assign(this.headers, credential?.headers);
     this.body = admitted.body;
     this.screen = admitted.screen;
@@ -95,10 +96,9 @@ export class Exchange {
       );
     const encoding = encodingOf(given);
     const headers = returnedHeaders(given, urls, mask);
-    if (mask) {
-      assertNoByteRange(status, given);
-      if (headers["accept-ranges"] === "bytes") delete headers["accept-ranges"];
-    }
+    const { rewriteUrls } = this.upstream;
+    if (mask) assertNoByteRange(status, given);
+    if ((mask || rewriteUrls) && headers["accept-ranges"] === "bytes") delete headers["accept-ranges"];
     if (given["content-encoding"] !== undefined) delete headers["content-encoding"];
     if (encoding || status === 204) delete headers["content-length"];
     let filter = mask?.filter() ?? UNCHANGED;
@@ -108,9 +108,12 @@ export class Exchange {
         if (value === undefined) delete headers[name];
         else headers[name] = value;
       }
-      // The mask comes last, since a protocol may decode an escaped secret.
+      // Before the mask, since a protocol may decode an escaped secret.
       if (change.filter) filter = chained(change.filter, filter);
     }
+    // After the mask, since a secret may itself be a URL below the upstream's.
+    const urlFilter = rewriteUrls && rewritingUrls(headers, urls);
+    if (urlFilter) filter = chained(filter, urlFilter);
     this.#log(status);
     return { headers, encoding, filter };
   }

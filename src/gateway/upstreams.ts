@@ -29,6 +29,8 @@ export interface Upstream extends Destination {
   readonly requireAudience: boolean;
   /** Undefined to follow Taper's setting. */
   readonly ambiguousPaths?: PathPolicy["ambiguousPaths"];
+  /** Whether URLs are rewritten in JSON replies, as they always are in headers. */
+  readonly rewriteUrls: boolean;
   /** Whether a redirect to another host is refused. */
   readonly confineRedirects: boolean;
   /** For how long it may be silent. */
@@ -82,6 +84,7 @@ function upstreamSchema(resources: Resources): z.ZodType<Upstream> {
     variables: variablesSchema.optional(),
     requireAudience: z.boolean().default(false),
     ambiguousPaths: z.enum(["refuse", "every-reading"]).optional(),
+    rewriteUrls: z.boolean().default(false),
     confineRedirects: z.boolean().optional(),
     timeout: z
       .union([z.string(), z.number()], { error: "must be a duration, such as 30s" })
