@@ -11,6 +11,7 @@ import { keySourceOf } from "./authentication/identity/key-cache.js";
 import { KeyChecker } from "./authentication/key-checker.js";
 import { PasswordChecker } from "./authentication/passwords.js";
 import { Allowance } from "./authorization/allowance.js";
+import { DryRunSlots } from "./directory/dry-run-slots.js";
 import { staticDirectory } from "./directory/static-directory.js";
 import { logWorkloadWarnings } from "./directory/workload-warnings.js";
 import type { Issuer } from "./issuer.js";
@@ -85,6 +86,7 @@ export async function assembleIssuer(parts: Parts): Promise<Issuer> {
         elapsedMs,
       ),
     },
+    dryRuns: new DryRunSlots(elapsedMs),
     tokens: await loadCodec(cipher, settings),
     url: settings.issuer,
   };

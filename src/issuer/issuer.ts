@@ -16,6 +16,7 @@ import type { KeySource } from "./authentication/identity/key-cache.js";
 import type { KeyChecker } from "./authentication/key-checker.js";
 import type { PasswordChecker } from "./authentication/passwords.js";
 import type { Allowance } from "./authorization/allowance.js";
+import type { DryRunSlots } from "./directory/dry-run-slots.js";
 import type { Revocations } from "./revocations/revocations.js";
 
 /** What the use cases work with. */
@@ -38,6 +39,7 @@ export interface Issuer {
   readonly limits: Readonly<
     Record<"revocations" | "sweeping" | "passwordChanges" | "storedTokens", Allowance>
   >;
+  readonly dryRuns: DryRunSlots;
   /** Undefined when tokens are off. Replaced when keys are reloaded. */
   tokens: TokenCodec | undefined;
   /** The `issuer` setting, else the listening address once that is known. */

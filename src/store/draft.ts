@@ -15,10 +15,17 @@ export class OverBudget extends TaperError {}
 
 export class Budget {
   readonly #left = { ...BUDGET };
+  readonly #isOverdue: () => boolean;
+
+  /** Time covers the work that no count does, such as comparing each step with the caller's own rule. */
+  constructor(isOverdue: () => boolean) {
+    this.#isOverdue = isOverdue;
+  }
 
   spend(cost: keyof typeof BUDGET, amount: number): void {
     this.#left[cost] -= amount;
-    if (this.#left[cost] < 0) throw new OverBudget("too_large", "the dry run is too much work");
+    if (this.#left[cost] < 0 || this.#isOverdue())
+      throw new OverBudget("too_large", "the dry run is too much work");
   }
 }
 

@@ -41,7 +41,7 @@ function readOnly({ dialect, read }: Driver, budget: Budget): Driver {
 
 export class DryRun {
   readonly store: Store;
-  readonly #budget = new Budget();
+  readonly #budget: Budget;
   readonly #stored: Store;
   readonly #drafts: {
     readonly users: Draft<UserRecord>;
@@ -50,7 +50,8 @@ export class DryRun {
     readonly workloads: Draft<Workload>;
   };
 
-  constructor({ db }: Store) {
+  constructor({ db }: Store, isOverdue: () => boolean) {
+    this.#budget = new Budget(isOverdue);
     this.#stored = tablesOn(readOnly(db.driver, this.#budget));
     const { users, roles, apiKeys, workloads } = this.#stored;
     this.#drafts = {

@@ -72,8 +72,9 @@ async function tryAll(
   { call, ...real }: Context,
   organization: string,
   request: DryRunRequest,
+  isOverdue: () => boolean,
 ): Promise<DryRunAnswer> {
-  const dryRun = new DryRun(requireStore(real.issuer, "a dry run"));
+  const dryRun = new DryRun(requireStore(real.issuer, "a dry run"), isOverdue);
   const issuer = issuerFor(dryRun, real.issuer);
   let passed = 0;
   try {
@@ -115,6 +116,9 @@ export const dryRunRoute: Route = guarded({
       assertNothingDenied(caller, `read:${path}/*`, `a dry run shows all of ${path}`);
     }
   },
-  handle: async ({ call, issuer, caller, params, body }) =>
-    json(200, await tryAll({ call, issuer, caller }, params.organization, body)),
+  async handle({ call, issuer, caller, params, body }) {
+    const { isOverdue, release } = issuer.dryRuns.take(caller.grant.subject);
+    const trying = tryAll({ call, issuer, caller }, params.organization, body, isOverdue);
+    return json(200, await trying.finally(release));
+  },
 });

@@ -71,6 +71,8 @@ async function dryRun(
     // A proxy in front of the server may not let this route or so large a body through. Its refusal names no cause.
     const isFromProxy = hasStatus(error, 403, 405, 413) && Object(error).reason === undefined;
     if (isFromProxy || hasStatus(error, 404)) return undefined;
+    // Whoever shares the caller's subject could keep its dry runs busy, and must not hold up a change by that.
+    if (hasStatus(error, 429)) return { passed: 0 };
     throw error;
   }
 }
@@ -120,7 +122,7 @@ export async function foresee(
   }
   if (!ignoreRights) for (const step of untried) await assertLikely(client, plan, step);
   return answer
-    ? `the plan is so large that the server tried only ${answer.passed} of its ${steps.length} steps, and may refuse a later one`
+    ? `the plan is so large, or the server so busy, that it tried only ${answer.passed} of the ${steps.length} steps, and may refuse a later one`
     : "the server could not try the plan, which needs Taper 0.3 and POST /dry-run; it may still refuse a step";
 }
 
