@@ -28,8 +28,8 @@ function mixed(hash: number, factor: number): number {
 class SeenFields {
   readonly #slots: Float64Array;
 
-  constructor(most: number) {
-    this.#slots = new Float64Array(2 * most + 1);
+  constructor(slots: number) {
+    this.#slots = new Float64Array(slots);
   }
 
   /** False if the object that starts at `position` has had this name before. */
@@ -48,6 +48,16 @@ class SeenFields {
     this.#slots[slot] = hash;
     return true;
   }
+}
+
+/** Twice as many as there can be fields. A field takes at least four bytes, as in {"":{"": */
+function slotsFor(bytes: Uint8Array, mostValues: number): number {
+  return 2 * Math.min(mostValues, bytes.length >> 2) + 1;
+}
+
+/** What `scanStrictly` needs while it runs, which can be four times the size of `bytes`. */
+export function memoryToScan(bytes: Uint8Array, mostValues: number): number {
+  return slotsFor(bytes, mostValues) * Float64Array.BYTES_PER_ELEMENT;
 }
 
 /** Wraps `root`, to refuse a repeated field anywhere, and to call `onValue` for every value. */
@@ -91,8 +101,7 @@ export async function scanStrictly(bytes: Uint8Array, root: JsonVisitor, mostVal
   if (bytes.length === 0) throw invalid("not valid JSON; it is empty");
   if (bytes[0] === 0xef && bytes[1] === 0xbb)
     throw invalid("not valid JSON; it starts with a byte-order mark");
-  // A field takes at least four bytes, as in {"":{"":
-  const seen = new SeenFields(Math.min(mostValues, bytes.length >> 2));
+  const seen = new SeenFields(slotsFor(bytes, mostValues));
   const spend = sharingTurns();
   let [values, steps] = [0, 0];
   const scanner = new JsonScanner(

@@ -2,7 +2,7 @@
 
 import type { AccessRequest } from "../../access/rules/decide.js";
 
-/** Counts the bytes of a reply that a filter keeps in memory. All are released when the request ends. */
+/** Counts the memory that a protocol takes to check a message or filter a reply. All are released when the request ends. */
 export interface HeldBytes {
   /** Throws if there is no room for them. */
   take(bytes: number): void;

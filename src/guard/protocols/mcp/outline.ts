@@ -6,7 +6,7 @@ import { type JsonValue, type JsonVisitor, LONGEST_TEXT } from "../../../support
 import { scanStrictly } from "../../../support/json-strict.js";
 import { quote } from "../../../support/text.js";
 
-const MOST_VALUES = 100_000;
+export const MOST_VALUES = 100_000;
 /** Limits the fields of an object in the outline, the length of their names, and the items of an array. */
 const MOST_FIELDS = 256;
 const UTF8 = new TextDecoder();
