@@ -139,8 +139,10 @@ describe.each(FRONTS)("behind %s", (front) => {
     });
     for (const params of [{ task_id: "tâche" }, { taskId: ["tâche"] }, { taskId, TaskID: "another" }])
       expect(await send(ada, get(params))).toBeUndefined();
-    const answer = { id: 3, result: { _meta: { [RELATED]: { taskId: "tâche" } } } };
-    expect(await send(ada, told(answer, taskId))).toMatchObject(answer);
+    for (const name of ["_meta", "meta"]) {
+      const answer = { id: 3, result: { [name]: { [RELATED]: { taskId: "tâche" } } } };
+      expect(await send(ada, told(answer, taskId))).toMatchObject(answer);
+    }
     const ofClient = { method: "notifications/tasks/status", params: { taskId: "the client's" } };
     expect(await send(bob, ofClient)).toMatchObject(ofClient);
   });

@@ -23,6 +23,8 @@ const META: Shape = {
   [RELATED_TASK]: { taskId: {} },
   [RELATED_TASK_IDS]: { [ITEMS]: {} },
 };
+/** Python's models have the name `meta` for `_meta`, and some clients send it. */
+const META_FIELDS: Shape = { _meta: META, meta: META };
 const ENVELOPE: Shape = {
   jsonrpc: {},
   id: {},
@@ -34,11 +36,9 @@ const ENVELOPE: Shape = {
     cursor: {},
     ref: { type: {}, name: {} },
     notifications: { resourceSubscriptions: {}, taskIds: { [ITEMS]: {} } },
-    _meta: META,
-    // Python's models have this name for _meta, and some clients send it.
-    meta: META,
+    ...META_FIELDS,
   },
-  result: { _meta: META },
+  result: META_FIELDS,
   error: {},
 };
 
