@@ -11,6 +11,8 @@ const SLICE_BYTES = 1024;
 const STEPS_PER_BYTE = 0.02;
 const STEPS_PER_VALUE = 3;
 const STEPS_PER_LETTER_OF_NAME = 0.1;
+/** Both are powers of two, so that the low bits of a hash name a slot. */
+const [FIRST_SLOTS, GROWTH] = [64, 4];
 const UTF8 = new TextDecoder("utf-8", { fatal: true });
 
 /** Secret, so that nobody can choose names that crowd one part of the table. Workers give none while a module loads. */
@@ -26,10 +28,12 @@ function mixed(hash: number, factor: number): number {
  * body. A collision could only refuse a good body, never accept a repeated field.
  */
 class SeenFields {
-  readonly #slots: Float64Array;
+  readonly #onGrowth: (bytes: number) => void;
+  #slots = new Float64Array(FIRST_SLOTS);
+  #count = 0;
 
-  constructor(slots: number) {
-    this.#slots = new Float64Array(slots);
+  constructor(onGrowth: (bytes: number) => void) {
+    this.#onGrowth = onGrowth;
   }
 
   /** False if the object that starts at `position` has had this name before. */
@@ -41,23 +45,24 @@ class SeenFields {
       low = mixed(low ^ name.charCodeAt(at), 0x9e3779b1);
       high = mixed(high ^ name.charCodeAt(at), 0x85ebca6b);
     }
-    const hash = (high >>> 11) * 2 ** 32 + (low >>> 0) + 1;
-    let slot = (low >>> 0) % this.#slots.length;
-    for (; this.#slots[slot] !== 0; slot = (slot + 1) % this.#slots.length)
-      if (this.#slots[slot] === hash) return false;
+    if (2 * ++this.#count > this.#slots.length) this.#grow();
+    return this.#insert((high >>> 11) * 2 ** 32 + (low >>> 0) + 1);
+  }
+
+  #insert(hash: number): boolean {
+    const last = this.#slots.length - 1;
+    let slot = hash & last;
+    for (; this.#slots[slot] !== 0; slot = (slot + 1) & last) if (this.#slots[slot] === hash) return false;
     this.#slots[slot] = hash;
     return true;
   }
-}
 
-/** Twice as many as there can be fields. A field takes at least four bytes, as in {"":{"": */
-function slotsFor(bytes: Uint8Array, mostValues: number): number {
-  return 2 * Math.min(mostValues, bytes.length >> 2) + 1;
-}
-
-/** What `scanStrictly` needs while it runs, which can be four times the size of `bytes`. */
-export function memoryToScan(bytes: Uint8Array, mostValues: number): number {
-  return slotsFor(bytes, mostValues) * Float64Array.BYTES_PER_ELEMENT;
+  #grow(): void {
+    const old = this.#slots;
+    this.#onGrowth((GROWTH - 1) * old.byteLength);
+    this.#slots = new Float64Array(GROWTH * old.length);
+    for (const hash of old) if (hash !== 0) this.#insert(hash);
+  }
 }
 
 /** Wraps `root`, to refuse a repeated field anywhere, and to call `onValue` for every value. */
@@ -96,12 +101,20 @@ function sliceAt(bytes: Uint8Array, start: number): Uint8Array {
   return slice;
 }
 
-/** Rejects unless `bytes` are JSON in UTF-8, with at most `mostValues` values and no field twice in one object. */
-export async function scanStrictly(bytes: Uint8Array, root: JsonVisitor, mostValues: number): Promise<void> {
+/**
+ * Rejects unless `bytes` are JSON in UTF-8, with at most `mostValues` values and no field twice in one object.
+ * `onGrowth` is told before the scan takes more memory, and may throw.
+ */
+export async function scanStrictly(
+  bytes: Uint8Array,
+  root: JsonVisitor,
+  mostValues: number,
+  onGrowth: (bytes: number) => void = () => {},
+): Promise<void> {
   if (bytes.length === 0) throw invalid("not valid JSON; it is empty");
   if (bytes[0] === 0xef && bytes[1] === 0xbb)
     throw invalid("not valid JSON; it starts with a byte-order mark");
-  const seen = new SeenFields(slotsFor(bytes, mostValues));
+  const seen = new SeenFields(onGrowth);
   const spend = sharingTurns();
   let [values, steps] = [0, 0];
   const scanner = new JsonScanner(

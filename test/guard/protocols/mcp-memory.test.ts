@@ -3,7 +3,8 @@ import { createProtocol, translateRequest } from "../../../src/guard/protocols/j
 import { TaperError } from "../../../src/support/errors.js";
 
 const protocol = createProtocol("mcp", [], {});
-const PING = JSON.stringify({ jsonrpc: "2.0", id: 1, method: "ping", params: { text: "x".repeat(400_000) } });
+const ping = (data) => JSON.stringify({ jsonrpc: "2.0", id: 1, method: "ping", params: { data } });
+const MANY_FIELDS = ping(Object.fromEntries(Array.from({ length: 20_000 }, (_, at) => [`f${at}`, 0])));
 
 function read(bytes, held) {
   const header = (name) => (name === "content-type" ? "application/json" : undefined);
@@ -11,16 +12,24 @@ function read(bytes, held) {
   return translateRequest(protocol, request);
 }
 
-test("the memory that checking a message takes is counted until the check ends, well or badly", async () => {
-  let counted = 0;
-  const held = { take: (bytes) => (counted += bytes), release: (bytes) => (counted -= bytes) };
-  const bodies = [PING, PING.slice(0, -1)].map((text) => Buffer.from(text));
+test("checking a large message with few fields takes next to no memory", async () => {
+  const bytes = Buffer.from(ping("x".repeat(400_000)));
   const before = process.memoryUsage().arrayBuffers;
-  const reading = Promise.allSettled(bodies.map((bytes) => read(bytes, held)));
+  const reading = read(bytes);
   await new Promise(setImmediate);
-  expect(process.memoryUsage().arrayBuffers - before).toBeLessThan(counted + 100_000);
-  expect((await reading).map(({ status }) => status)).toEqual(["fulfilled", "rejected"]);
-  expect(counted).toBe(0);
+  expect(process.memoryUsage().arrayBuffers - before).toBeLessThan(100_000);
+  await reading;
+});
+
+test.each([
+  ["fulfilled", MANY_FIELDS],
+  ["rejected", MANY_FIELDS.slice(0, -1)],
+])("the memory for many fields is counted until their check is %s", async (status, text) => {
+  let [taken, released] = [0, 0];
+  const held = { take: (bytes) => (taken += bytes), release: (bytes) => (released += bytes) };
+  expect(await Promise.allSettled([read(Buffer.from(text), held)])).toMatchObject([{ status }]);
+  expect(taken).toBeGreaterThan(20_000 * 8);
+  expect(released).toBe(taken);
 });
 
 test("a message that there is no room to check is not called unreadable", async () => {
@@ -28,5 +37,5 @@ test("a message that there is no room to check is not called unreadable", async 
   const take = () => {
     throw full;
   };
-  await expect(read(Buffer.from(PING), { take })).rejects.toBe(full);
+  await expect(read(Buffer.from(MANY_FIELDS), { take, release() {} })).rejects.toBe(full);
 });

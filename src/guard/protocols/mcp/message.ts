@@ -2,12 +2,11 @@
 
 import type { AccessRequest } from "../../../access/rules/decide.js";
 import { fromBase64, toBase64, utf8 } from "../../../support/bytes.js";
-import { invalid, messageOf, withErrorPrefix } from "../../../support/errors.js";
+import { invalid, messageOf, TaperError, withErrorPrefix } from "../../../support/errors.js";
 import { stringOf } from "../../../support/json-scanner.js";
-import { memoryToScan } from "../../../support/json-strict.js";
 import { quote } from "../../../support/text.js";
-import type { HeldBytes, ProtocolRequest } from "../protocol.js";
-import { field, ITEMS, jsonOf, MOST_VALUES, outlineOf, type Part, type Shape } from "./outline.js";
+import type { ProtocolRequest } from "../protocol.js";
+import { field, ITEMS, jsonOf, outlineOf, type Part, type Shape } from "./outline.js";
 import { McpError } from "./refusal.js";
 
 /** The same limit as the official MCP servers have by default. */
@@ -122,18 +121,6 @@ export function announcement({ header }: ProtocolRequest): [method?: string, nam
   return [header("mcp-method"), name && decodedHeader(name)];
 }
 
-async function envelopeOf(bytes: Uint8Array, held: HeldBytes): Promise<Part> {
-  const memory = memoryToScan(bytes, MOST_VALUES);
-  held.take(memory);
-  try {
-    return await outlineOf(bytes, ENVELOPE);
-  } catch (error) {
-    throw new McpError("unreadable", `the MCP message: ${messageOf(error)}`);
-  } finally {
-    held.release(memory);
-  }
-}
-
 export async function readMessage(
   request: ProtocolRequest,
   announced: AccessRequest | undefined,
@@ -143,7 +130,11 @@ export async function readMessage(
   if (request.header("content-encoding") !== undefined)
     throw invalid("an MCP message must have no Content-Encoding");
   const bytes = await request.body(MOST_BYTES, announced);
-  const envelope = await envelopeOf(bytes, request.held);
+  const envelope = await outlineOf(bytes, ENVELOPE, request.held).catch((error: unknown) => {
+    // A lack of memory is no fault of the message.
+    if (error instanceof TaperError && error.code === "unavailable") throw error;
+    throw new McpError("unreadable", `the MCP message: ${messageOf(error)}`);
+  });
   const message = withErrorPrefix("the MCP message", () => messageIn(envelope, request.noteId));
   assertHeadersAgree(request, message);
   return message;

@@ -5,8 +5,9 @@ import { invalid } from "../../../support/errors.js";
 import { type JsonValue, type JsonVisitor, LONGEST_TEXT } from "../../../support/json-scanner.js";
 import { scanStrictly } from "../../../support/json-strict.js";
 import { quote } from "../../../support/text.js";
+import type { HeldBytes } from "../protocol.js";
 
-export const MOST_VALUES = 100_000;
+const MOST_VALUES = 100_000;
 /** Limits the fields of an object in the outline, the length of their names, and the items of an array. */
 const MOST_FIELDS = 256;
 const UTF8 = new TextDecoder();
@@ -78,7 +79,7 @@ function readingOf(wanted: string): string {
   return READINGS[wanted];
 }
 
-export async function outlineOf(bytes: Uint8Array, shape: Shape): Promise<Part> {
+export async function outlineOf(bytes: Uint8Array, shape: Shape, held: HeldBytes): Promise<Part> {
   function keep({ kind, start, name }: JsonValue, shape: Shape, among: Part[]): JsonVisitor {
     const part: Part = { kind, start, name, bytes, end: 0, size: 0, parts: [] };
     among.push(part);
@@ -99,6 +100,10 @@ export async function outlineOf(bytes: Uint8Array, shape: Shape): Promise<Part> 
     };
   }
   const outermost: Part[] = [];
-  await scanStrictly(bytes, { child: (value) => keep(value, shape, outermost) }, MOST_VALUES);
+  let taken = 0;
+  await scanStrictly(bytes, { child: (value) => keep(value, shape, outermost) }, MOST_VALUES, (more) => {
+    held.take(more);
+    taken += more;
+  }).finally(() => held.release(taken));
   return outermost[0] as Part;
 }
