@@ -87,13 +87,15 @@ test("list items that never end are held only as far as the allowance goes", asy
   expect(cut).toBeGreaterThanOrEqual(CALLS - 13);
 });
 
-test("thirty messages of 4 MB, each of as many fields as it may have, reach the server", async () => {
+test("thirty messages of 4 MB, each of as many fields as it may have, reach the server while there is room", async () => {
   const fields = Array.from({ length: 99_000 }, (_, at) => `"€${String(at).padStart(31, "0")}":{}`);
   const body = `{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"a","arguments":{${fields}}}}`;
   const url = await gatewayTo(async (request, response) =>
     response.end(String((await textOf(request)) === body)),
   );
-  expect(await atOnce(async () => (await postMessage(url, agent, body)).text())).toEqual(
-    Array(CALLS).fill("true"),
-  );
+  const outcomes = await atOnce(async () => (await postMessage(url, agent, body)).text());
+  const refusals = outcomes.filter((text) => text !== "true");
+  for (const text of refusals) expect(text).toContain("already holds 128 MiB");
+  // Each takes under 4 MiB, and 2 MiB more while its fields are checked.
+  expect(CALLS - refusals.length).toBeGreaterThanOrEqual(21);
 });
