@@ -48,11 +48,12 @@ describe.each(RUNTIMES)("on %s", (runtime) => {
     const gateway = await start(taper, [{ name: "acme/openai", url: `${origin}/v1` }]);
     const apiKey = await tokenFor("write:acme/openai/chat");
     // workerd closes the connection of a reply that was cut, so no later request may take it up.
+    // But after `Connection: close`, Node's fetch takes any close for the reply's end.
     const openai = new OpenAI({
       baseURL: gateway.urlOf("acme/openai"),
       apiKey,
       maxRetries: 0,
-      fetch: fetchOnce,
+      fetch: runtime === "Node" ? fetch : fetchOnce,
     });
     await expect(openai.models.list()).rejects.toThrow(/403 no allow entry matches/);
 
