@@ -5,6 +5,9 @@ import type { TaperError } from "../support/errors.js";
 import { GIT_USER } from "./discovery.js";
 import { keysIn } from "./token.js";
 
+/** Package managers that print `error` only if it is text. Yarn and Bun name npm in their User-Agent too. */
+const WANTS_ERROR_AS_TEXT = /(^| )p?npm\//;
+
 /**
  * Git prints the body of a refusal only if it is plain text. At a 401 it first asks for another password, and where it
  * cannot, it says only that. Under `taper run` there is no other, so the status is 403.
@@ -21,6 +24,8 @@ function forGit(usual: Reply, { message }: TaperError, head: RequestHead): Reply
  */
 export function refusalReply(error: TaperError, head: RequestHead): Reply {
   const { status, code, message } = error;
-  const usual = errorReply(error, status, { ...taperBody(error), message, error: { type: code, message } });
-  return head.header("user-agent")?.startsWith("git/") ? forGit(usual, error, head) : usual;
+  const client = head.header("user-agent") ?? "";
+  const cause = WANTS_ERROR_AS_TEXT.test(client) ? message : { type: code, message };
+  const usual = errorReply(error, status, { ...taperBody(error), message, error: cause });
+  return client.startsWith("git/") ? forGit(usual, error, head) : usual;
 }

@@ -89,3 +89,7 @@ entries:
     - git read:/acme/*
     - git write:/acme/*
     - git write:/acme/shop
+  https://registry.npmjs.org:
+    - http read:/*
+    - http write:/@acme*
+    - http write:/@acme/*

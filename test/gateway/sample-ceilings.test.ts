@@ -101,7 +101,7 @@ function reached({ ceiling, ambiguousPaths }, routes) {
 
 test("every ceiling in the manual and the examples is found", () => {
   const written = FILES.flatMap((file) =>
-    (read(file).match(/\bceiling"?:\s+(\{|allow|deny)/g) ?? []).map(() => file),
+    (read(file).match(/\bceiling"?:\s+(\{|#|allow|deny)/g) ?? []).map(() => file),
   );
   expect(SAMPLES.map(({ file }) => file)).toEqual(written);
 });
@@ -110,7 +110,9 @@ test("each sample is an allow list, for a vendor that these tests know", () => {
   for (const sample of REAL_SAMPLES) {
     const where = `${sample.name} in ${sample.file}`;
     expect(Object.keys({ ...VENDORS, ...ENTRIES }), where).toContain(vendorOf(sample));
-    expect(Object.keys(sample.ceiling), where).toEqual(["allow"]);
+    // No pattern names every package, so npm's sample denies the one subtree that holds the rest of a registry.
+    if (sample.url === "https://registry.npmjs.org") expect(sample.ceiling.deny).toContain("all:/-/*");
+    else expect(Object.keys(sample.ceiling), where).toEqual(["allow"]);
   }
 });
 
