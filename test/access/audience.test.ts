@@ -41,7 +41,7 @@ describe.each(RUNTIMES)("an audience on %s", (runtime) => {
     ["a,b"],
     ["https://a.example/#part"],
     ["a".repeat(256)],
-    [[..."abcdefghi"]],
+    [Array.from({ length: 33 }, (_, at) => `a${at}`)],
   ])("%j is no audience", (audience) =>
     refused(taper.post("/login", asAdmin, { audience }), 400, "audience"),
   );
