@@ -12,7 +12,7 @@ const FORM = { "content-type": "application/x-www-form-urlencoded" };
 const MULTIPART = { "content-type": "multipart/form-data; boundary=a" };
 const JSON_TYPE = { "content-type": "application/json" };
 const EVENTS = { "content-type": "text/event-stream" };
-/** Beyond an upstream's allowance of bytes, a request gets 503 or is cut off. */
+/** Beyond an upstream's capacity of bytes, a request gets 503 or is cut off. */
 const OR_FULL = [200, 503, "cut"];
 
 const repeated = (text, length) => text.repeat(Math.floor(length / text.length));

@@ -10,7 +10,7 @@ import { asTaperError, invalid, TaperError } from "../support/errors.js";
 import { withoutSecrets } from "../support/text.js";
 import { admit, assertSubject, assertUnderCeiling } from "./admission.js";
 import { Exchange } from "./exchange.js";
-import { type Allowances, allowancesFor, Occupancy } from "./occupancy.js";
+import { type Capacities, capacitiesFor, Occupancy } from "./occupancy.js";
 import { OwnRoutes } from "./own-routes.js";
 import { refusalReply } from "./refusal.js";
 import { assertRelayable, type GatewayRequest, outgoingOf, visitOf } from "./request.js";
@@ -49,7 +49,7 @@ export class Gateway {
   readonly #ownRoutes: OwnRoutes;
   readonly #sharedWatcher: Watcher | undefined;
   /** By the upstreams' names, so that they outlast a reload. */
-  readonly #allowances = new Map<string, Allowances>();
+  readonly #capacities = new Map<string, Capacities>();
   #routes: Routes = new Map();
 
   constructor(settings: GatewaySettings) {
@@ -66,14 +66,14 @@ export class Gateway {
     );
     for (const { name, maxOpenRequests, warnings } of upstreams) {
       for (const warning of warnings) this.#settings.observer.warn(`${name}: ${warning}`);
-      const { places } = this.#allowancesOf(name);
+      const { places } = this.#capacitiesOf(name);
       if (places) places.limit = maxOpenRequests;
     }
   }
 
   /** For each upstream's name. */
   openRequests(): [string, number][] {
-    return Array.from(this.#routes.keys(), (name) => [name, this.#allowancesOf(name).places?.used ?? 0]);
+    return Array.from(this.#routes.keys(), (name) => [name, this.#capacitiesOf(name).places?.used ?? 0]);
   }
 
   /** Cuts off every request that is still open, so that each is logged, and lets no more through. Only for Node. */
@@ -101,13 +101,13 @@ export class Gateway {
     });
   }
 
-  #allowancesOf(name: string): Allowances {
-    let allowances = this.#allowances.get(name);
-    if (!allowances) {
-      allowances = allowancesFor(name, this.#settings.inIsolate ?? false, this.#settings.clock);
-      this.#allowances.set(name, allowances);
+  #capacitiesOf(name: string): Capacities {
+    let capacities = this.#capacities.get(name);
+    if (!capacities) {
+      capacities = capacitiesFor(name, this.#settings.inIsolate ?? false, this.#settings.clock);
+      this.#capacities.set(name, capacities);
     }
-    return allowances;
+    return capacities;
   }
 
   /** The route that has taken the place of `route`, or that one itself. It throws unless `requests` may still go there. */
@@ -164,8 +164,8 @@ export class Gateway {
         currentRoute: () => this.#stillAllowing(route, accepted, admitted),
       });
 
-      const allowances = this.#allowancesOf(route.upstream.name);
-      occupancy = new Occupancy(allowances, answer.principal.subject, (error) => watch?.cut(error));
+      const capacities = this.#capacitiesOf(route.upstream.name);
+      occupancy = new Occupancy(capacities, answer.principal.subject, (error) => watch?.cut(error));
 
       const outgoing = outgoingOf(
         incoming,

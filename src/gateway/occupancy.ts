@@ -1,12 +1,12 @@
 // What a request takes up at an upstream: a place among its open requests, and the bytes that are held in memory for it.
-// Each upstream has its own allowances, so that one that is flooded holds up no other.
+// Each upstream has its own capacities, so that one that is flooded holds up no other.
 
 import { tooLarge } from "../contract/incoming.js";
 import { ByteCollector } from "../support/byte-collector.js";
 import { MEBIBYTE } from "../support/cache.js";
 import type { Clock } from "../support/clock.js";
 import { invalid, type TaperError } from "../support/errors.js";
-import { Allowance, type Hold } from "./allowance.js";
+import { Capacity, type Hold } from "./capacity.js";
 import type { GatewayRequest } from "./request.js";
 
 const BYTES_ON_NODE = 128 * MEBIBYTE;
@@ -14,21 +14,21 @@ const BYTES_ON_NODE = 128 * MEBIBYTE;
 const BYTES_IN_AN_ISOLATE = 64 * MEBIBYTE;
 const SLOWEST_BODY_MS = 30_000;
 
-export interface Allowances {
-  readonly bytes: Allowance;
+export interface Capacities {
+  readonly bytes: Capacity;
   /** Undefined on Workers, where an isolate sees few of the requests, and each has sockets of its own. */
-  readonly places: Allowance | undefined;
+  readonly places: Capacity | undefined;
 }
 
 /** The limit of `places` is left to be set. */
-export function allowancesFor(name: string, inIsolate: boolean, clock: Clock): Allowances {
+export function capacitiesFor(name: string, inIsolate: boolean, clock: Clock): Capacities {
   const noBytes = (limit: number): string =>
     `the gateway already holds ${limit / MEBIBYTE} MiB of requests and replies for ${name}`;
   const noPlace = (limit: number): string =>
     `the upstream ${name} already has ${limit} open requests, which is its maxOpenRequests`;
   return inIsolate
-    ? { bytes: new Allowance(BYTES_IN_AN_ISOLATE, noBytes, clock), places: undefined }
-    : { bytes: new Allowance(BYTES_ON_NODE, noBytes), places: new Allowance(0, noPlace) };
+    ? { bytes: new Capacity(BYTES_IN_AN_ISOLATE, noBytes, clock), places: undefined }
+    : { bytes: new Capacity(BYTES_ON_NODE, noBytes), places: new Capacity(0, noPlace) };
 }
 
 export class Occupancy {
@@ -37,7 +37,7 @@ export class Occupancy {
   #abandonBody: (() => void) | undefined;
 
   /** `cut` is called if the request must give way to another subject's. */
-  constructor({ bytes, places }: Allowances, subject: string, cut: (error: TaperError) => void) {
+  constructor({ bytes, places }: Capacities, subject: string, cut: (error: TaperError) => void) {
     this.bytes = bytes.holdFor(subject, cut);
     this.#place = places?.holdFor(subject, cut);
   }

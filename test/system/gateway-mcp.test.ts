@@ -63,7 +63,7 @@ test.each([
   );
 });
 
-test("list items that never end are held only as far as the allowance goes", async () => {
+test("list items that never end are held only as far as the capacity goes", async () => {
   const item = Buffer.from(`{"id":1,"result":{"tools":[{"description":"${"a".repeat(10_000_000)}`);
   const open = [];
   const url = await gatewayTo((_, response) => {

@@ -1,4 +1,4 @@
-// An upstream's allowance of bytes, filled with real bodies.
+// An upstream's capacity of bytes, filled with real bodies.
 
 import { request } from "node:http";
 import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";

@@ -101,5 +101,5 @@ export default [
     ],
   ),
   ...group("gateway", ["gateway/asking"], [["pipelining has no bound", "count > MOST_WAITING"]]),
-  ...group("gateway", ["gateway/allowance"], [["an allowance has no bound", "this.#used + amount > limit"]]),
+  ...group("gateway", ["gateway/capacity"], [["a capacity has no bound", "this.#used + amount > limit"]]),
 ];

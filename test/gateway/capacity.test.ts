@@ -1,21 +1,21 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { Allowance } from "../../src/gateway/allowance.js";
+import { Capacity } from "../../src/gateway/capacity.js";
 import { ByteCollector } from "../../src/support/byte-collector.js";
 
-function allowanceOf(limit, clock) {
-  const allowance = new Allowance(limit, (limit) => `full at ${limit}`, clock);
+function capacityOf(limit, clock) {
+  const capacity = new Capacity(limit, (limit) => `full at ${limit}`, clock);
   const cut = [];
   /** The first letter of `name` is the subject. */
   function take(name, amount = 1) {
-    const hold = allowance.holdFor(name[0], () => cut.push(name));
+    const hold = capacity.holdFor(name[0], () => cut.push(name));
     hold.take(amount);
     return hold;
   }
-  return { allowance, cut, take };
+  return { capacity, cut, take };
 }
 
 test("a lone subject may have all, and gives way until the shares are even", () => {
-  const { allowance, cut, take } = allowanceOf(5);
+  const { capacity, cut, take } = capacityOf(5);
   for (const name of ["a1", "a2", "a3", "a4", "a5"]) take(name);
   expect(() => take("a6")).toThrow("full at 5");
   take("b1");
@@ -23,43 +23,43 @@ test("a lone subject may have all, and gives way until the shares are even", () 
   expect(() => take("b3")).toThrow("full at 5");
   expect(() => take("a7")).toThrow("full at 5");
   take("c1");
-  expect([cut, allowance.used]).toEqual([["a5", "a4", "a3"], 5]);
+  expect([cut, capacity.used]).toEqual([["a5", "a4", "a3"], 5]);
 });
 
 test("the largest request gives way, and can take no more", () => {
-  const { allowance, cut, take } = allowanceOf(100);
+  const { capacity, cut, take } = capacityOf(100);
   const [, large] = [take("a1", 10), take("a2", 80), take("a3", 10)];
   take("b1", 15);
   expect(() => large.take(1)).toThrow("gave way");
   large.release(80);
   large.end();
-  expect([cut, allowance.used]).toEqual([["a2"], 35]);
+  expect([cut, capacity.used]).toEqual([["a2"], 35]);
 });
 
 test("nobody gives way to a request that would then be the largest", () => {
-  const { cut, take } = allowanceOf(100);
+  const { cut, take } = capacityOf(100);
   take("a1", 60);
   expect(() => take("b1", 60)).toThrow("full");
   expect(cut).toEqual([]);
 });
 
 test("a lower limit cuts nothing off by itself, and lets in no more", () => {
-  const { allowance, cut, take } = allowanceOf(4);
+  const { capacity, cut, take } = capacityOf(4);
   for (const name of ["a1", "a2", "a3", "a4"]) take(name);
-  allowance.limit = 2;
+  capacity.limit = 2;
   expect(() => take("a5")).toThrow("full at 2");
   take("b1");
-  expect([cut, allowance.used]).toEqual([["a4"], 4]);
+  expect([cut, capacity.used]).toEqual([["a4"], 4]);
 });
 
 function withHeartbeats(limit) {
   vi.useFakeTimers();
   onTestFinished(() => vi.useRealTimers());
-  return allowanceOf(limit, { elapsed: () => Date.now() });
+  return capacityOf(limit, { elapsed: () => Date.now() });
 }
 
 test("on Workers, a request that was cancelled loses its hold, and one that lives keeps it", () => {
-  const { allowance, take } = withHeartbeats(10);
+  const { capacity, take } = withHeartbeats(10);
   take("a1", 6);
   // The platform drops a cancelled request's timers.
   vi.clearAllTimers();
@@ -67,7 +67,7 @@ test("on Workers, a request that was cancelled loses its hold, and one that live
   expect(() => take("a3")).toThrow("full");
   vi.advanceTimersByTime(60_000);
   take("a4", 6);
-  expect(allowance.used).toBe(10);
+  expect(capacity.used).toBe(10);
 });
 
 test("on Workers, a request that gives way is cut by a timer of its own, which then ends", () => {

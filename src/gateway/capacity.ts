@@ -1,4 +1,4 @@
-// An upstream has two allowances: of bytes in memory, and of open requests. A subject may use all of one while nobody
+// An upstream has two capacities: of bytes in memory, and of open requests. A subject may use all of one while nobody
 // else wants any. Once it is full, whoever holds the most gives way to whoever would still hold less.
 
 import type { Clock } from "../support/clock.js";
@@ -8,7 +8,7 @@ import { type Member, Roster } from "../support/roster.js";
 const HEARTBEAT_MS = 1000;
 const LONGEST_SILENCE_MS = 10_000;
 
-/** What one request has of an allowance. */
+/** What one request has of a capacity. */
 export interface Hold {
   /** Throws a 503 if there is no room, or if the hold has ended. */
   take(amount: number): void;
@@ -40,7 +40,7 @@ function largest<Item extends { readonly amount: number }>(items: Iterable<Item>
   return found;
 }
 
-export class Allowance {
+export class Capacity {
   /** Lowering it cuts nothing off. */
   limit: number;
   readonly #whenFull: (limit: number) => string;
