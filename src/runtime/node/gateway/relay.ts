@@ -10,13 +10,12 @@ import type { Exchange, ReplyHead } from "../../../gateway/exchange.js";
 import type { HeaderMap } from "../../../gateway/request.js";
 import { TaperError } from "../../../support/errors.js";
 import { endOfTick, sharingTurns } from "../../../support/scheduler.js";
+import { FILTERED_BYTES_PER_STEP, filterInSlices, SLICE_BYTES } from "./sliced-filter.js";
 import { bodySink, STEPS_PER_CHUNK, uploadThrough, watchUpload } from "./upload.js";
 import { onWire, type Wire } from "./wire.js";
 
 /** For how long the rest of an unwanted body is read and dropped, so that its sender can see the reply. */
 const LINGER_MS = 5000;
-/** For a reply that is all escapes. Node would otherwise take up to 2 MB of each in one turn of the event loop. */
-const FILTERED_BYTES_PER_STEP = 12;
 const SILENCE = new Set(["UND_ERR_HEADERS_TIMEOUT", "UND_ERR_BODY_TIMEOUT"]);
 const DECODERS = {
   gzip: createGunzip,
@@ -68,6 +67,8 @@ export class Relay implements Dispatcher.DispatchHandler {
   #wire: Wire | undefined;
   /** Runs while it is the caller's turn, to send more of its body or to read more of the reply. */
   #idleTimer: NodeJS.Timeout | undefined;
+  /** Set while a large chunk is being filtered. Whatever comes after that chunk waits for it. */
+  #filtering: Promise<void> | undefined;
   #endsAtClose = false;
   /** Not a number if the reply has no length. */
   #bytesToCome = Number.NaN;
@@ -171,29 +172,41 @@ export class Relay implements Dispatcher.DispatchHandler {
       .on("error", (error) => this.#fail(error));
   }
 
-  #deliver(chunk: Buffer, source: { pause(): void; resume(): void }): void {
-    if (this.#isOver) return;
-    try {
-      const bytes = this.#head?.filter.push(chunk);
-      const steps = STEPS_PER_CHUNK + chunk.length / FILTERED_BYTES_PER_STEP;
-      const goOn = (): void => {
-        const waiting = this.#spend(steps);
-        if (waiting) waiting.then(() => source.resume());
-        else source.resume();
-      };
-      source.pause();
-      if (bytes?.length) this.#hasWritten = true;
-      if (!bytes?.length || this.#response.write(bytes)) goOn();
-      else {
-        this.#waitForReader();
-        this.#response.once("drain", () => {
-          this.#stopWaiting();
-          goOn();
-        });
+  #deliver(chunk: Buffer, source: Pick<Dispatcher.DispatchController, "pause" | "resume">): void {
+    if (this.#isOver || !this.#head) return;
+    const { filter } = this.#head;
+    let waiting: Promise<void> | undefined;
+    if (this.#filtering) this.#filtering.then(() => this.#deliver(chunk, source));
+    else if (chunk.length > SLICE_BYTES) {
+      waiting = this.#filtering = filterInSlices(filter, chunk, this.#spend)
+        .then((bytes) => {
+          this.#filtering = undefined;
+          return this.#write(bytes, 0);
+        })
+        .catch((error: unknown) => this.#fail(error));
+    } else {
+      try {
+        waiting = this.#write(filter.push(chunk), chunk.length / FILTERED_BYTES_PER_STEP);
+      } catch (error) {
+        this.#fail(error);
       }
-    } catch (error) {
-      this.#fail(error);
     }
+    if (!waiting) return;
+    source.pause();
+    waiting.then(() => this.#isOver || source.resume());
+  }
+
+  /** Gives what to wait for, unless the caller can take more and this reply has some of its turn left. */
+  #write(bytes: Uint8Array, unpaidSteps: number): Promise<void> | undefined {
+    if (this.#isOver) return undefined;
+    const steps = STEPS_PER_CHUNK + unpaidSteps;
+    if (bytes.length > 0) this.#hasWritten = true;
+    if (bytes.length === 0 || this.#response.write(bytes)) return this.#spend(steps);
+    this.#waitForReader();
+    return new Promise((resolve) => this.#response.once("drain", resolve)).then(() => {
+      this.#stopWaiting();
+      return this.#spend(steps);
+    });
   }
 
   /** Unlike `flushHeaders`, this sends the head's bytes as they are. */
@@ -217,12 +230,14 @@ export class Relay implements Dispatcher.DispatchHandler {
   /** The status may be all that the caller needs, as with a 413. */
   #failOnceSent(cause: Error): void {
     if (this.#isOver || this.#response.writableEnded) return;
+    if (this.#filtering) return void this.#filtering.then(() => this.#failOnceSent(cause));
     this.#waitForReader();
     this.#flush(() => this.#fail(cause));
   }
 
   #finish(): void {
     if (this.#isOver || this.#response.writableEnded) return;
+    if (this.#filtering) return void this.#filtering.then(() => this.#finish());
     try {
       const rest = this.#head?.filter.end();
       this.#hasWritten = true;
