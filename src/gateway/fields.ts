@@ -14,7 +14,7 @@ import type { FixedFields } from "./fixed-fields.js";
  * PHP skips spaces before a name, reads a dot as _ and stops at a NUL. Rack and qs read `[_method]` as `_method`.
  * Google's APIs take `$httpMethod`, and Salesforce's `_HttpMethod`.
  */
-export const OVERRIDING_NAME = String.raw`[\s+[\]]*([_.]method|[$_]httpMethod|${METHOD_OVERRIDE.replaceAll("-", "[-_. +]")})`;
+export const OVERRIDING_NAME = String.raw`[\s+[\]]*?([_.]method|[$_]httpMethod|${METHOD_OVERRIDE.replaceAll("-", "[-_. +]")})`;
 const OVERRIDING_FIELD = new RegExp(String.raw`(?:^|[&;])${OVERRIDING_NAME}[\s+]*(?:$|[&;=[\]\0])`, "i");
 
 const LARGEST_FORM = MEBIBYTE;
