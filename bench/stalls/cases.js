@@ -118,6 +118,16 @@ const changingRole =
     body: { accessRule: { allow: `read:/${salt}-00` } },
   });
 
+const dryRun = (steps) => ({
+  path: "/dry-run/plant",
+  body: { steps, allowCrossOrganizationAccess: true },
+  says: "passed",
+});
+const roleStep = (action, name, accessRule) => ({
+  ...{ action, kind: "roles", name },
+  body: JSON.stringify({ accessRule }),
+});
+
 async function aboutLargestUser({ taper, salt }, request) {
   const { resourceVersion } = await createUser(taper, salt, largestRule(salt));
   return { path: `/users/plant/${salt}${ANYWHERE}`, ...request(resourceVersion) };
@@ -181,6 +191,10 @@ export const CASES = [
   ["POST /guard/batch", "256 short tokens, each with the largest rule that is parsed in one go", batchOf(256, (salt) => ({
     limitAllow: deepestList(salt).slice(0, 32),
   }))],
+  ["POST /dry-run/{organization}", "5,000 small steps", ({ salt }) =>
+    dryRun(times(5000, (i) => roleStep("create", `${salt}-${i}`, { allow: `read:plant/${i}` }))), SLOW],
+  ["POST /dry-run/{organization}", "4 MB of the largest rules", ({ salt }) =>
+    dryRun(times(30, (i) => roleStep("create", `${salt}-${i}`, largestRule(`${salt}-${i}`)))), SLOW],
   ["GET /whoami", "100 of the largest tokens, twice each", async ({ taper, salt }) => {
     const requests = [];
     for (let i = 0; i < 100; i++) {
