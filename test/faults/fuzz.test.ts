@@ -327,13 +327,14 @@ describe("the whole app", async () => {
   function shaped({ $ref, type, anyOf, oneOf, items, properties, required, enum: values, const: constant }) {
     if ($ref) return shaped(components.schemas[$ref.split("/").at(-1)]);
     const ways = {
-      object: () =>
-        fc.record(
-          Object.fromEntries(
-            Object.entries(properties ?? {}).map(([name, schema]) => [name, shaped(schema)]),
-          ),
-          { requiredKeys: required ?? [] },
-        ),
+      object() {
+        const shapes = Object.entries(properties ?? {}).map(([name, schema]) => [name, shaped(schema)]);
+        // With fewer fields, it is likelier that all are valid.
+        return fc.oneof(
+          fc.record(Object.fromEntries(shapes), { requiredKeys: required ?? [] }),
+          fc.record(Object.fromEntries(shapes.filter(([name]) => required?.includes(name)))),
+        );
+      },
       array: () => fc.array(shaped(items), { maxLength: 2 }),
       integer: () => fc.constantFrom(0, 1, 5, -1, 1e9, 2 ** 53),
       boolean: fc.boolean,
