@@ -19,7 +19,7 @@ const OVERRIDING_FIELD = new RegExp(String.raw`(?:^|[&;])${OVERRIDING_NAME}[\s+]
 
 const LARGEST_FORM = MEBIBYTE;
 const SLICE_BYTES = 16_384;
-const BYTES_PER_STEP = 4;
+const BYTES_PER_STEP = 8;
 /** It gives one character for each byte. */
 export const SINGLE_BYTES = new TextDecoder("latin1");
 const [AMPERSAND, EQUALS] = [0x26, 0x3d];
@@ -84,6 +84,8 @@ export async function forwardedForm(
   for (const slice of slicesOfForm(form)) {
     await spend(slice.length / BYTES_PER_STEP);
     const plain = unescapedBytes(slice);
+    // Again, since a slice that is one field can be the whole form.
+    await spend(slice.length / BYTES_PER_STEP);
     assertNoOverride(plain);
     const kept = plain.includes(token) ? withoutToken(slice, token) : slice;
     if (!kept) continue;

@@ -5,8 +5,8 @@ import { ByteCollector } from "../../../support/byte-collector.js";
 import type { Spend } from "../../../support/scheduler.js";
 
 export const SLICE_BYTES = 8192;
-/** For a reply that is all escapes. Node would otherwise take up to 2 MB of each in one turn of the event loop. */
-export const FILTERED_BYTES_PER_STEP = 12;
+/** For the costliest replies, which are all escapes or all tiny MCP messages. */
+export const FILTERED_BYTES_PER_STEP = 4;
 
 export async function filterInSlices(
   filter: BodyFilter,
