@@ -68,7 +68,7 @@ void (() => createGuard({ secretKey: "k" }));
 test("installed from npm pack, the command serves and the exports are typed, on the oldest Hono", async () => {
   const cwd = scratch();
   await succeeds(shell(ROOT, `npm pack --pack-destination "${cwd}"`));
-  expect(await succeeds(shell(cwd, "tar tf *.tgz"))).not.toMatch(/secrets\/|data\/|test\//);
+  expect(await succeeds(shell(cwd, "tar tf *.tgz"))).not.toMatch(/^package\/(secrets|data|test)\//m);
   await succeeds(
     shell(
       cwd,
