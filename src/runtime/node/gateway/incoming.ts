@@ -4,7 +4,7 @@ import type { IncomingMessage } from "node:http";
 import { brokenBody } from "../../../contract/incoming.js";
 import type { GatewayRequest } from "../../../gateway/request.js";
 import { readBody } from "../server/transport.js";
-import { hasBody } from "./relay.js";
+import { hasBody } from "./responding.js";
 import { bodySink } from "./upload.js";
 
 const ignore = (): void => {};

@@ -1,21 +1,19 @@
 // Relays an exchange between node:http and undici's dispatcher, each side at the pace of the other.
 
-import type { IncomingMessage, ServerResponse } from "node:http";
+import type { ServerResponse } from "node:http";
 import type { Transform } from "node:stream";
 import { createBrotliDecompress, createGunzip, createInflate, createInflateRaw } from "node:zlib";
 import type { Dispatcher } from "undici";
-import type { Reply } from "../../../contract/reply.js";
 import { formatOf } from "../../../gateway/compression.js";
 import type { Exchange, ReplyHead } from "../../../gateway/exchange.js";
 import type { HeaderMap } from "../../../gateway/request.js";
 import { TaperError } from "../../../support/errors.js";
 import { endOfTick, sharingTurns } from "../../../support/scheduler.js";
+import { cutOff, discardRest, hasBody, send, withLengthLast } from "./responding.js";
 import { FILTERED_BYTES_PER_STEP, filterInSlices, SLICE_BYTES } from "./sliced-filter.js";
-import { bodySink, STEPS_PER_CHUNK, uploadThrough, watchUpload } from "./upload.js";
+import { STEPS_PER_CHUNK, uploadThrough, watchUpload } from "./upload.js";
 import { onWire, type Wire } from "./wire.js";
 
-/** For how long the rest of an unwanted body is read and dropped, so that its sender can see the reply. */
-const LINGER_MS = 5000;
 const SILENCE = new Set(["UND_ERR_HEADERS_TIMEOUT", "UND_ERR_BODY_TIMEOUT"]);
 const DECODERS = {
   gzip: createGunzip,
@@ -26,35 +24,6 @@ const DECODERS = {
 const ABANDONED = new Error("the exchange is over");
 
 const ignore = (): void => {};
-
-export function hasBody({ headers }: IncomingMessage): boolean {
-  return headers["transfer-encoding"] !== undefined || Number(headers["content-length"] ?? 0) > 0;
-}
-
-function discardRest(request: IncomingMessage): void {
-  if (request.complete || !hasBody(request)) return;
-  request.unpipe().pipe(bodySink());
-  setTimeout(() => request.complete || request.destroy(), LINGER_MS).unref();
-}
-
-export function send(response: ServerResponse, { status, headers, body }: Reply): void {
-  response.writeHead(status, { ...headers, "content-length": Buffer.byteLength(body ?? "") }).end(body);
-  discardRest(response.req);
-}
-
-/** Node takes a Content-Disposition for UTF-8 if it has seen the length already, which changes or refuses other bytes. */
-function withLengthLast(headers: Record<string, string>): Record<string, string> {
-  if (headers["content-disposition"] === undefined) return headers;
-  const { "content-length": length, ...others } = headers;
-  return length === undefined ? headers : { ...others, "content-length": length };
-}
-
-/** Never `end`, or the caller would take a part of the reply for the whole. In HTTP/1.0, so it would after a close. */
-function cutOff(response: ServerResponse): void {
-  const { socket, req } = response;
-  if (req.httpVersion === "1.0" && socket && !("encrypted" in socket)) socket.resetAndDestroy();
-  else response.destroy();
-}
 
 export class Relay implements Dispatcher.DispatchHandler {
   readonly #exchange: Exchange;

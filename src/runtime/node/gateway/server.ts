@@ -19,7 +19,8 @@ import { readUpstreams } from "./file.js";
 import { gatewayRequestOf } from "./incoming.js";
 import { gatewayObserver } from "./observer.js";
 import { afterEarlierResponses } from "./pipelining.js";
-import { Relay, send } from "./relay.js";
+import { Relay } from "./relay.js";
+import { send } from "./responding.js";
 
 export interface ServerOptions
   extends Pick<Settings, "host" | "port" | "tlsCert" | "tlsKey">,

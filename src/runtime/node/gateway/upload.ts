@@ -13,7 +13,7 @@ const SCREENED_SLICE = 16_384;
 const SCREENED_BYTES_PER_STEP = 4;
 
 /** `sharingTurns` for callbacks: the function that it gives calls `next` at once, or in the next turn. */
-export function pacer(): (steps: number, next: () => void) => void {
+function pacer(): (steps: number, next: () => void) => void {
   const spend = sharingTurns();
   return (steps, next) => {
     const turn = spend(steps);
